@@ -1,0 +1,60 @@
+package v1alpha1
+
+// The types of the conditions that Dueline sets.
+const (
+	// ConditionAdmitted is true when a Flow's current spec has been proven for
+	// all its pods, or when a Link or a Budget is valid.
+	ConditionAdmitted = "Admitted"
+	// ConditionProgrammed is true when the nodes' kernels enforce the object.
+	ConditionProgrammed = "Programmed"
+	// ConditionShadowed is true when another Flow takes some of a Flow's packets.
+	ConditionShadowed = "Shadowed"
+)
+
+// Reasons of the Admitted condition.
+const (
+	ReasonAdmitted = "Admitted"
+	// ReasonInvalid is for a spec that can never be served as written.
+	ReasonInvalid = "Invalid"
+	// ReasonUnschedulable is for a Flow that a link has no room for.
+	ReasonUnschedulable = "Unschedulable"
+	// ReasonOverBudget is for a Flow that its namespace's Budget does not allow.
+	ReasonOverBudget = "OverBudget"
+	// ReasonLimitExceeded is for a Flow that passes one of a node's stated limits.
+	ReasonLimitExceeded = "LimitExceeded"
+	// ReasonWaitingForRelease is for a Flow that fits once an agent reports that
+	// an earlier contract is gone.
+	ReasonWaitingForRelease = "WaitingForRelease"
+	// ReasonEditRefused is for a Flow whose earlier contract stays in force.
+	ReasonEditRefused = "EditRefused"
+	// ReasonPartiallyAdmitted is for a Flow that only some of its pods have.
+	ReasonPartiallyAdmitted = "PartiallyAdmitted"
+	// ReasonNoLink is for a Flow whose pods run where no Link applies.
+	ReasonNoLink = "NoLink"
+	// ReasonRateUnknown is for a Link with no rate on an interface with no speed.
+	ReasonRateUnknown = "RateUnknown"
+)
+
+// Reasons of the Programmed condition. A Fault's reason is passed on as it is.
+const (
+	ReasonProgrammed = "Programmed"
+	// ReasonNotAdmitted is for an object whose Admitted condition is not true.
+	ReasonNotAdmitted = "NotAdmitted"
+	// ReasonNoPods is for a Flow that selects no running pod.
+	ReasonNoPods = "NoPods"
+	// ReasonNoPeers is for a Flow whose destination has no address.
+	ReasonNoPeers = "NoPeers"
+	// ReasonSameNode is for a Flow whose traffic never leaves a node.
+	ReasonSameNode = "SameNode"
+	// ReasonNoNodes is for a Link that selects no node.
+	ReasonNoNodes = "NoNodes"
+	// ReasonNoAgent is for a node whose agent has not reported since it booted.
+	ReasonNoAgent = "NoAgent"
+	// ReasonNodeNotReady is for a node whose state cannot be known.
+	ReasonNodeNotReady = "NodeNotReady"
+	// ReasonPending is for a plan that an agent has yet to apply.
+	ReasonPending = "Pending"
+)
+
+// ReasonOverlap is the reason of the Shadowed condition.
+const ReasonOverlap = "Overlap"

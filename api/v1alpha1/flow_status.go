@@ -1,0 +1,56 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// FlowStatus says what was proven for a Flow and what became of its packets.
+type FlowStatus struct {
+	// ObservedGeneration is the generation of the spec that was last decided.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+	// AdmittedGeneration is the generation of the spec whose contract is in
+	// force. It stays behind while an edit is refused.
+	// +optional
+	AdmittedGeneration int64 `json:"admittedGeneration,omitempty"`
+	// Conditions has Admitted and Programmed, and Shadowed while another Flow
+	// takes some of this one's packets.
+	// +optional
+	// +listType=map
+	// +listMapKey=type
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+	// Bound is the proven end-to-end delay of the worst placed pod, such as
+	// "4.2ms". It is at most the delayBound in force.
+	// +optional
+	Bound string `json:"bound,omitempty"`
+	// Terms are the parts of that bound.
+	// +optional
+	Terms *BoundTerms `json:"terms,omitempty"`
+	// Rate is the sustained rate in force for each pod, such as "2Mbit/s".
+	// +optional
+	Rate string `json:"rate,omitempty"`
+	// SelectedPods is how many running pods the Flow speaks for. For host
+	// traffic it counts nodes.
+	// +optional
+	SelectedPods int32 `json:"selectedPods,omitempty"`
+	// ServedPods is how many of them have the contract.
+	// +optional
+	ServedPods int32 `json:"servedPods,omitempty"`
+	// Counters are summed over those pods, as of the agents' last reports.
+	// +optional
+	Counters Counters `json:"counters,omitzero"`
+}
+
+// BoundTerms are the parts of an end-to-end bound.
+type BoundTerms struct {
+	// Node is where the worst placed pod runs.
+	Node string `json:"node"`
+	// Link is the Link whose queue the flow waits in there.
+	Link string `json:"link"`
+	// Queue is the longest wait in that queue, transmission included.
+	Queue string `json:"queue"`
+	// SwitchPort is the longest wait at the switch port toward a destination
+	// node. It is absent when the bound ends at the Link.
+	// +optional
+	SwitchPort string `json:"switchPort,omitempty"`
+	// Latency is the sum of the Links' hostLatency and propagation.
+	Latency string `json:"latency"`
+}
