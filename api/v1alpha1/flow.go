@@ -1,0 +1,191 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// Flow is a contract: who talks to whom, how much is sent, and how late a packet
+// may be. It is admitted only if its bound holds beside every flow admitted
+// before it. Without a delay bound it is a plain rate limit.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:categories=dueline
+// +kubebuilder:subresource:status
+// +kubebuilder:printcolumn:name="Admitted",type=string,JSONPath=`.status.conditions[?(@.type=="Admitted")].status`
+// +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
+// +kubebuilder:printcolumn:name="Bound",type=string,JSONPath=`.status.bound`
+// +kubebuilder:printcolumn:name="Rate",type=string,JSONPath=`.status.rate`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.status=="False")].reason`
+// +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.status=="False")].message`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type Flow struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// Spec is the contract that is asked for.
+	// +required
+	Spec FlowSpec `json:"spec"`
+	// Status says whether it was admitted, and whether the nodes enforce it.
+	// +optional
+	Status FlowStatus `json:"status,omitzero"`
+}
+
+// FlowList is a list of Flows.
+//
+// +kubebuilder:object:root=true
+type FlowList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []Flow `json:"items"`
+}
+
+// FlowSpec is the contract that a Flow asks for.
+type FlowSpec struct {
+	// From is who sends: pods of this namespace, or a range of addresses.
+	// +required
+	From Source `json:"from"`
+
+	// To is who receives: a Service, pods or a range of addresses. The default is
+	// anywhere; with from.cidr, it is all the pods of this namespace.
+	// +optional
+	To Destination `json:"to,omitzero"`
+
+	// Protocol is TCP, UDP or SCTP. The default is any.
+	// +optional
+	Protocol Protocol `json:"protocol,omitempty"`
+
+	// Ports are destination ports; with to.service, the Service's own. The
+	// default is any.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=64
+	// +kubebuilder:validation:items:Minimum=1
+	// +kubebuilder:validation:items:Maximum=65535
+	Ports []int32 `json:"ports,omitempty"`
+
+	// Traffic is the most that each source pod sends. With from.cidr it is the
+	// most that each destination pod receives or, for traffic between two ranges
+	// of addresses, the most in all.
+	// +required
+	Traffic Traffic `json:"traffic"`
+
+	// DelayBound is the longest that a conforming packet may take from the source
+	// node's shaper to the destination node, such as 5ms; at most 1h. Leave it out
+	// for a plain rate limit, which reserves nothing and drops the excess.
+	// +optional
+	DelayBound Duration `json:"delayBound,omitempty"`
+
+	// Excess is what happens to packets beyond the contract. BestEffort sends them
+	// with no promise, so later conforming packets may overtake them. Drop drops
+	// them, as a Flow with no delayBound always does.
+	// +optional
+	// +kubebuilder:default=BestEffort
+	Excess Excess `json:"excess,omitempty"`
+
+	// Link names the Link that the traffic crosses. By default the flow reserves
+	// on every Link of its nodes.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')`,message="must be a Link's name"
+	Link string `json:"link,omitempty"`
+}
+
+// Source is who sends. It has exactly one of podSelector and cidr.
+//
+// +kubebuilder:validation:XValidation:rule=`has(self.podSelector) != has(self.cidr)`,message="must have exactly one of podSelector and cidr"
+type Source struct {
+	// PodSelector picks pods of the Flow's own namespace; {} picks them all. Each
+	// gets the whole contract, on its node's outbound link.
+	// +optional
+	PodSelector *metav1.LabelSelector `json:"podSelector,omitempty"`
+
+	// CIDR is a range of senders, such as 203.0.113.0/24. Toward this namespace's
+	// pods it makes an inbound flow. With to.cidr it is the nodes' own traffic,
+	// which a Budget must allow.
+	// +optional
+	CIDR string `json:"cidr,omitempty"`
+}
+
+// Destination is who receives. It has at most one of service, podSelector and cidr.
+//
+// +kubebuilder:validation:XValidation:rule=`[has(self.service), has(self.podSelector), has(self.cidr)].filter(x, x).size() <= 1`,message="must have at most one of service, podSelector and cidr"
+// +kubebuilder:validation:XValidation:rule=`!has(self.namespaceSelector) || has(self.podSelector)`,message="needs a podSelector beside it; {} picks every pod",fieldPath=".namespaceSelector"
+type Destination struct {
+	// Service names a Service of the Flow's own namespace. The flow is the traffic
+	// to its endpoints, whether or not it went through the Service's address.
+	// +optional
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')`,message="must be the name of a Service in the Flow's namespace"
+	Service string `json:"service,omitempty"`
+
+	// PodSelector picks the receiving pods; {} picks them all.
+	// +optional
+	PodSelector *metav1.LabelSelector `json:"podSelector,omitempty"`
+
+	// NamespaceSelector picks the namespaces in which podSelector looks; {} picks
+	// them all. The default is the Flow's own, which is the only choice with
+	// from.cidr.
+	// +optional
+	NamespaceSelector *metav1.LabelSelector `json:"namespaceSelector,omitempty"`
+
+	// CIDR is a range of receivers, such as 10.0.0.0/8 or 2001:db8::/32.
+	// +optional
+	CIDR string `json:"cidr,omitempty"`
+}
+
+// Traffic limits what a sender may send. Sizes are on the wire: a packet's IP
+// length plus the Link's overhead.
+type Traffic struct {
+	// Buckets are from one to eight leaky buckets. A packet conforms if every one
+	// has room for it. One bucket gives a sustained rate and a burst; another with
+	// a higher rate and a smaller burst limits the peak, and so reserves less.
+	// +required
+	// +listType=atomic
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=8
+	Buckets []Bucket `json:"buckets"`
+
+	// MaxPacketSize is the size in bytes of the largest packet that can conform,
+	// at most 128Ki. The default is the link's MTU plus its overhead.
+	// +optional
+	MaxPacketSize Size `json:"maxPacketSize,omitempty"`
+
+	// MinPacketSize is the least that a packet is charged, in bytes. Smaller
+	// packets still conform, but use up this much of each bucket.
+	// +optional
+	MinPacketSize Size `json:"minPacketSize,omitempty"`
+}
+
+// Bucket allows at most burst + rate × t in any time t.
+type Bucket struct {
+	// Rate is in bits a second, such as 64k, 2M or 2.5Gbit/s; at most 10T.
+	// +required
+	Rate Rate `json:"rate"`
+
+	// Burst is the bytes that may be sent at once, such as 1500 or 16Ki; at least
+	// maxPacketSize and at most 1Gi. There is no hidden burst beyond it.
+	// +required
+	Burst Size `json:"burst"`
+}
+
+// Protocol is a transport protocol.
+//
+// +kubebuilder:validation:Enum=TCP;UDP;SCTP
+type Protocol string
+
+// The protocols that a Flow can name.
+const (
+	ProtocolTCP  Protocol = "TCP"
+	ProtocolUDP  Protocol = "UDP"
+	ProtocolSCTP Protocol = "SCTP"
+)
+
+// Excess is what happens to packets beyond a contract.
+//
+// +kubebuilder:validation:Enum=BestEffort;Drop
+type Excess string
+
+const (
+	// ExcessBestEffort sends them with no promise.
+	ExcessBestEffort Excess = "BestEffort"
+	// ExcessDrop drops them.
+	ExcessDrop Excess = "Drop"
+)

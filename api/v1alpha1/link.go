@@ -1,0 +1,133 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// Link puts one network interface of each selected node under Dueline's control,
+// and says how fast it is. Flows reserve their share of it.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:scope=Cluster,categories=dueline
+// +kubebuilder:subresource:status
+// +kubebuilder:printcolumn:name="Interface",type=string,JSONPath=`.spec.interface`
+// +kubebuilder:printcolumn:name="Rate",type=string,JSONPath=`.spec.rate`
+// +kubebuilder:printcolumn:name="Discipline",type=string,JSONPath=`.spec.discipline`
+// +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].reason`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type Link struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// Spec describes the interface and how to schedule it.
+	// +optional
+	// +kubebuilder:default={}
+	Spec LinkSpec `json:"spec"`
+	// Status says whether the nodes enforce it.
+	// +optional
+	Status LinkStatus `json:"status,omitzero"`
+}
+
+// LinkList is a list of Links.
+//
+// +kubebuilder:object:root=true
+type LinkList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []Link `json:"items"`
+}
+
+// LinkSpec describes an interface and how to schedule it.
+type LinkSpec struct {
+	// NodeSelector picks the nodes that have this link. The default is every node.
+	// +optional
+	NodeSelector *metav1.LabelSelector `json:"nodeSelector,omitempty"`
+
+	// Interface is the name of the network interface, such as eth0. The default
+	// is the one with the node's default route.
+	// +optional
+	// +kubebuilder:validation:MaxLength=15
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[!-.0-9;-~]+$') && self != '.' && self != '..'`,message="must be an interface's name, such as eth0"
+	Interface string `json:"interface,omitempty"`
+
+	// Rate is what the link can carry in each direction, in bits a second, such
+	// as 1G or 100Mbit/s. Dueline sends no faster, so it must not exceed what the
+	// network really gives. The default is the interface's speed; where that is
+	// unknown, as on most virtual machines, the Link is not programmed until
+	// this is set.
+	// +optional
+	Rate Rate `json:"rate,omitempty"`
+
+	// Discipline is the order in which guaranteed packets are served. RPQPlus
+	// comes close to earliest deadline first, and admits the most. StaticPriority
+	// always serves the tighter bound first. FIFO serves in order of arrival.
+	// +optional
+	// +kubebuilder:default=RPQPlus
+	Discipline Discipline `json:"discipline,omitempty"`
+
+	// Rotation is the interval to which RPQPlus rounds deadlines, from 10us to 1h.
+	// By default the controller chooses one that fits the flows. The other
+	// disciplines ignore it.
+	// +optional
+	Rotation Duration `json:"rotation,omitempty"`
+
+	// Overhead is the bytes that the link adds to each IP packet. The default is
+	// Ethernet's header, checksum, preamble and gap.
+	// +optional
+	// +kubebuilder:default=38
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1024
+	Overhead *int32 `json:"overhead,omitempty"`
+
+	// HostLatency is the time allowed for the node's own delays, such as late
+	// timers and the driver's queue, from 0 to 1h. It is part of every bound. It is
+	// an assumption: the agent counts the packets that were queued for longer.
+	// +optional
+	// +kubebuilder:default="1ms"
+	HostLatency Duration `json:"hostLatency,omitempty"`
+
+	// Propagation is the time that a packet takes to cross the idle network, from
+	// 0 to 1h. It is part of every bound.
+	// +optional
+	// +kubebuilder:default="100us"
+	Propagation Duration `json:"propagation,omitempty"`
+
+	// ReservablePercent caps the sum of the admitted flows' sustained rates, as a
+	// share of the link's rate.
+	// +optional
+	// +kubebuilder:default=90
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=100
+	ReservablePercent *int32 `json:"reservablePercent,omitempty"`
+
+	// DSCP is set on conforming packets of guaranteed flows and cleared from all
+	// others, so that switches can serve them first. By default no packet's DSCP
+	// is changed.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=63
+	DSCP *int32 `json:"dscp,omitempty"`
+
+	// ControlPorts are the TCP and UDP ports of the node's own control traffic,
+	// which gets a small share of the link ahead of best effort. The default is
+	// SSH, DNS, DHCP, BGP, etcd, the API server, the kubelet and kube-proxy's
+	// health check. An empty list means none.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:default={22,53,67,68,179,546,547,2379,2380,6443,10250,10256}
+	// +kubebuilder:validation:MaxItems=64
+	// +kubebuilder:validation:items:Minimum=1
+	// +kubebuilder:validation:items:Maximum=65535
+	ControlPorts []int32 `json:"controlPorts,omitzero"`
+}
+
+// Discipline is the order in which a link serves guaranteed packets.
+//
+// +kubebuilder:validation:Enum=RPQPlus;StaticPriority;FIFO
+type Discipline string
+
+// The disciplines that a Link can have.
+const (
+	DisciplineRPQPlus        Discipline = "RPQPlus"
+	DisciplineStaticPriority Discipline = "StaticPriority"
+	DisciplineFIFO           Discipline = "FIFO"
+)

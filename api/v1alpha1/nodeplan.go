@@ -1,0 +1,221 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// NodePlan is how the controller instructs the agent of the node with the same
+// name. Users only read it.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:scope=Cluster,categories=dueline
+// +kubebuilder:subresource:status
+// +kubebuilder:printcolumn:name="Generation",type=integer,JSONPath=`.metadata.generation`
+// +kubebuilder:printcolumn:name="Applied",type=integer,JSONPath=`.status.observedGeneration`
+// +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].reason`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type NodePlan struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// Spec is what the node's kernel must do. The controller writes it.
+	// +optional
+	Spec NodePlanSpec `json:"spec"`
+	// Status is what the node's kernel does. The node's agent writes it.
+	// +optional
+	Status NodePlanStatus `json:"status,omitzero"`
+}
+
+// NodePlanList is a list of NodePlans.
+//
+// +kubebuilder:object:root=true
+type NodePlanList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []NodePlan `json:"items"`
+}
+
+// NodePlanSpec is the whole desired state of one node. With no links, the agent
+// leaves nothing in the kernel.
+type NodePlanSpec struct {
+	// Links are the node's Links, oldest first. Of two that share an interface,
+	// or sit on a bond and its member, the agent programs the first.
+	// +optional
+	Links []LinkPlan `json:"links,omitempty"`
+	// Pods are the node's pods that the flows name.
+	// +optional
+	Pods []PodPlan `json:"pods,omitempty"`
+	// AddressSets are the sets of peers that the links and flows name.
+	// +optional
+	AddressSets []AddressSet `json:"addressSets,omitempty"`
+	// Ledger is the controller's record of this node's reservations. The agent
+	// ignores it.
+	// +optional
+	Ledger Ledger `json:"ledger,omitzero"`
+}
+
+// LinkPlan is one Link on one node.
+type LinkPlan struct {
+	// Name is the Link's.
+	Name string `json:"name"`
+	// Interface is empty for the interface with the default route.
+	// +optional
+	Interface string `json:"interface,omitempty"`
+	// RateBitsPerSecond is the rate to send at. At zero the agent shapes nothing
+	// and only reports the interface's name, speed and MTU.
+	// +optional
+	RateBitsPerSecond int64 `json:"rateBitsPerSecond,omitempty"`
+	// Overhead is added to each IP packet's length, in bytes.
+	// +optional
+	Overhead int32 `json:"overhead,omitempty"`
+	// MTU is the largest IP packet that admission assumed. The link does not
+	// count as programmed while the interface's MTU is larger.
+	// +optional
+	MTU int32 `json:"mtu,omitempty"`
+	// CatchUpBytes is how much may leave at once to make up for a late timer.
+	// +optional
+	CatchUpBytes int64 `json:"catchUpBytes,omitempty"`
+	// OffloadBytes is the backlog up to which an offloaded (GSO) packet is queued
+	// whole. Past it, such a packet is first cut into its segments.
+	// +optional
+	OffloadBytes int64 `json:"offloadBytes,omitempty"`
+	// NeighborBand limits the ARP and neighbour discovery that is served ahead
+	// of every flow.
+	// +optional
+	NeighborBand BucketPlan `json:"neighborBand,omitzero"`
+	// ControlBand limits the node's own control traffic, which is served after
+	// the flows and ahead of best effort.
+	// +optional
+	ControlBand BucketPlan `json:"controlBand,omitzero"`
+	// Control picks out that traffic. Its ports match at either end.
+	// +optional
+	Control []MatchPlan `json:"control,omitempty"`
+	// DSCP is set on conforming packets and cleared from all others.
+	// +optional
+	DSCP *int32 `json:"dscp,omitempty"`
+	// Egress is what happens to packets that leave by the interface.
+	// +optional
+	Egress LanePlan `json:"egress,omitzero"`
+	// Ingress is what happens to packets that arrive by it. They are queued only
+	// while one of its flows has a delay bound.
+	// +optional
+	Ingress LanePlan `json:"ingress,omitzero"`
+}
+
+// LanePlan is one direction of a link.
+//
+// A packet of class p that arrives in interval e of a busy period is served in
+// the order of (e+p, p). One interval gives static priority; one interval and
+// one class give FIFO.
+type LanePlan struct {
+	// RotationNanoseconds is the length of an interval, Δ.
+	// +optional
+	RotationNanoseconds int64 `json:"rotationNanoseconds,omitempty"`
+	// Intervals is how many intervals of a busy period are told apart; zero
+	// means one. Intervals times the number of classes is at most 446.
+	// +optional
+	Intervals int32 `json:"intervals,omitempty"`
+	// Flows are ordered oldest first, which settles ties between equal matches.
+	// +optional
+	Flows []FlowPlan `json:"flows,omitempty"`
+	// Exempt names the set of senders whose packets skip the ingress queue unless
+	// they match one of its flows, because their own node has scheduled them.
+	// +optional
+	Exempt string `json:"exempt,omitempty"`
+}
+
+// FlowPlan is one Flow's contract in one lane.
+type FlowPlan struct {
+	// Namespace is the Flow's.
+	// +optional
+	Namespace string `json:"namespace,omitempty"`
+	// Name is the Flow's.
+	Name string `json:"name"`
+	// UID is the Flow's.
+	// +optional
+	UID string `json:"uid,omitempty"`
+	// Generation is that of the Flow's spec which is in force.
+	// +optional
+	Generation int64 `json:"generation,omitempty"`
+	// Pods are the UIDs of this node's pods that each get the contract: senders
+	// on egress, receivers on ingress.
+	// +optional
+	Pods []string `json:"pods,omitempty"`
+	// CIDRs are, for a flow that is not about pods, the addresses on this node's
+	// side of the link. They share one contract.
+	// +optional
+	CIDRs []string `json:"cidrs,omitempty"`
+	// Matches pick out the flow's packets: any one is enough, and with none the
+	// flow has no packets.
+	// +optional
+	Matches []MatchPlan `json:"matches,omitempty"`
+	// Buckets must all have room for a packet to conform.
+	Buckets []BucketPlan `json:"buckets"`
+	// MaxPacketBytes is the size of the largest packet that can conform.
+	MaxPacketBytes int32 `json:"maxPacketBytes"`
+	// MinPacketBytes is the least that a packet is charged.
+	// +optional
+	MinPacketBytes int32 `json:"minPacketBytes,omitempty"`
+	// Class is p: under RPQ+ the flow's bound in this queue in units of Δ, and
+	// otherwise its rank, from 1. Zero is a plain rate limit.
+	// +optional
+	Class int64 `json:"class,omitempty"`
+	// LateNanoseconds is the time in this queue past which a packet counts as
+	// late: the flow's share of its bound here, host latency included.
+	// +optional
+	LateNanoseconds int64 `json:"lateNanoseconds,omitempty"`
+	// Excess is what happens to packets that do not conform.
+	Excess Excess `json:"excess"`
+}
+
+// MatchPlan picks out packets as they are on the link, after any NAT and inside
+// any tunnel.
+type MatchPlan struct {
+	// Protocol is empty for any.
+	// +optional
+	Protocol Protocol `json:"protocol,omitempty"`
+	// Ports are destination ports; empty for any.
+	// +optional
+	Ports []int32 `json:"ports,omitempty"`
+	// Peers names the address set at the far side of the link; empty for anywhere.
+	// +optional
+	Peers string `json:"peers,omitempty"`
+}
+
+// BucketPlan is a leaky bucket.
+type BucketPlan struct {
+	// RateBitsPerSecond is the rate at which room returns.
+	RateBitsPerSecond int64 `json:"rateBitsPerSecond"`
+	// BurstBytes is the most room there can be.
+	BurstBytes int64 `json:"burstBytes"`
+}
+
+// PodPlan is a pod on this node.
+type PodPlan struct {
+	// UID is the pod's.
+	UID string `json:"uid"`
+	// Namespace is the pod's.
+	// +optional
+	Namespace string `json:"namespace,omitempty"`
+	// Name is the pod's.
+	Name string `json:"name"`
+	// Addresses are the pod's IP addresses, by which the agent finds its interface.
+	// +optional
+	Addresses []string `json:"addresses,omitempty"`
+	// Restarts is the sum of its containers' restarts. Once a pod's interface has
+	// gone, the agent looks for another only when this or the addresses change,
+	// so a new pod at the same address inherits nothing.
+	// +optional
+	Restarts int32 `json:"restarts,omitempty"`
+	// HostNetwork is true for a pod that shares the node's network.
+	// +optional
+	HostNetwork bool `json:"hostNetwork,omitempty"`
+}
+
+// AddressSet is a named set of addresses.
+type AddressSet struct {
+	// Name is unique in the plan.
+	Name string `json:"name"`
+	// Addresses are IP addresses or CIDRs. An empty set matches nothing.
+	// +optional
+	Addresses []string `json:"addresses,omitempty"`
+}

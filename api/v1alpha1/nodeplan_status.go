@@ -1,0 +1,98 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// NodePlanStatus is the agent's report.
+type NodePlanStatus struct {
+	// ObservedGeneration is the newest generation whose removals have all taken
+	// effect: nothing that it leaves out is still served. What it adds is in
+	// force except where links and flows say otherwise.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+	// BootID is that of the kernel that the report describes. A report from an
+	// earlier boot says nothing about the node now.
+	// +optional
+	BootID string `json:"bootID,omitempty"`
+	// Conditions has Programmed, which is true when the whole plan is in force.
+	// +optional
+	// +listType=map
+	// +listMapKey=type
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+	// Links has an entry for each link of the plan.
+	// +optional
+	Links []LinkReport `json:"links,omitempty"`
+}
+
+// LinkReport is the state of one link on one node.
+type LinkReport struct {
+	// Name is the Link's.
+	Name string `json:"name"`
+	// Interface is the one that the link resolved to, if any.
+	// +optional
+	Interface string `json:"interface,omitempty"`
+	// SpeedBitsPerSecond is the interface's speed; zero where it is unknown, or
+	// made up by a virtual device.
+	// +optional
+	SpeedBitsPerSecond int64 `json:"speedBitsPerSecond,omitempty"`
+	// MTU is the interface's.
+	// +optional
+	MTU int32 `json:"mtu,omitempty"`
+	// Fault is set when the link keeps none of its flows' promises.
+	// +optional
+	Fault *Fault `json:"fault,omitempty"`
+	// Flows has an entry for each flow of the link, in either direction.
+	// +optional
+	Flows []FlowReport `json:"flows,omitempty"`
+}
+
+// FlowReport is the state of one flow on one link.
+type FlowReport struct {
+	// Namespace is the Flow's.
+	// +optional
+	Namespace string `json:"namespace,omitempty"`
+	// Name is the Flow's.
+	Name string `json:"name"`
+	// Fault is set when the contract is not enforced for at least one pod.
+	// +optional
+	Fault *Fault `json:"fault,omitempty"`
+	// Counters are summed over the pods that the flow has here now.
+	// +optional
+	Counters Counters `json:"counters,omitzero"`
+}
+
+// Fault says why something is not enforced.
+type Fault struct {
+	// Reason is a CamelCase word, fit for a condition.
+	Reason string `json:"reason"`
+	// Message is for people.
+	Message string `json:"message"`
+}
+
+// Counters say what became of a flow's packets. Sizes are on the wire, and an
+// offloaded packet counts as its segments.
+type Counters struct {
+	// ConformingPackets kept to the contract.
+	// +optional
+	ConformingPackets int64 `json:"conformingPackets,omitempty"`
+	// ConformingBytes is their size.
+	// +optional
+	ConformingBytes int64 `json:"conformingBytes,omitempty"`
+	// ExcessPackets went beyond the contract and were passed on with no promise.
+	// +optional
+	ExcessPackets int64 `json:"excessPackets,omitempty"`
+	// ExcessBytes is their size.
+	// +optional
+	ExcessBytes int64 `json:"excessBytes,omitempty"`
+	// DroppedPackets went beyond the contract and were dropped for it.
+	// +optional
+	DroppedPackets int64 `json:"droppedPackets,omitempty"`
+	// DroppedBytes is their size.
+	// +optional
+	DroppedBytes int64 `json:"droppedBytes,omitempty"`
+	// LatePackets conformed, yet were queued for longer than admission allowed.
+	// +optional
+	LatePackets int64 `json:"latePackets,omitempty"`
+	// WorstQueuedNanoseconds is the longest that a conforming packet was queued.
+	// +optional
+	WorstQueuedNanoseconds int64 `json:"worstQueuedNanoseconds,omitempty"`
+}

@@ -1,0 +1,129 @@
+package v1alpha1
+
+import (
+	"regexp"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+)
+
+const (
+	maxBuckets    = 8
+	maxBurst      = 1 << 30
+	maxPacketSize = 128 << 10
+	maxOverhead   = 1024
+	minRotation   = 10 * time.Microsecond
+)
+
+// interfaceName is printable ASCII without the space, slash and colon that Linux forbids.
+var interfaceName = regexp.MustCompile(`^[!-.0-9;-~]{1,15}$`)
+
+// Validate returns what the API server would refuse in the Link's spec.
+func (l *Link) Validate() field.ErrorList {
+	var c checker
+	spec, path := &l.Spec, field.NewPath("spec")
+	c.selector(path.Child("nodeSelector"), spec.NodeSelector)
+	if name := spec.Interface; name != "" && (!interfaceName.MatchString(name) || name == "." || name == "..") {
+		c.invalid(path.Child("interface"), name, "must be an interface's name, such as eth0, of at most 15 characters")
+	}
+	c.rate(path.Child("rate"), spec.Rate)
+	oneOf(&c, path.Child("discipline"), spec.Discipline, DisciplineRPQPlus, DisciplineStaticPriority, DisciplineFIFO)
+	c.duration(path.Child("rotation"), spec.Rotation, minRotation, "must be from 10us to 1h")
+	c.between(path.Child("overhead"), spec.Overhead, 0, maxOverhead)
+	c.duration(path.Child("hostLatency"), spec.HostLatency, 0, "must be at most 1h")
+	c.duration(path.Child("propagation"), spec.Propagation, 0, "must be at most 1h")
+	c.between(path.Child("reservablePercent"), spec.ReservablePercent, 1, 100)
+	c.between(path.Child("dscp"), spec.DSCP, 0, 63)
+	c.ports(path.Child("controlPorts"), spec.ControlPorts)
+	return c.errs
+}
+
+// Validate returns what the API server would refuse in the Budget's spec.
+func (b *Budget) Validate() field.ErrorList {
+	var c checker
+	spec, path := &b.Spec, field.NewPath("spec")
+	c.selector(path.Child("namespaceSelector"), spec.NamespaceSelector)
+	c.rate(path.Child("maxRate"), spec.MaxRate)
+	c.size(path.Child("maxBurst"), spec.MaxBurst, maxSize, "1Ti")
+	c.duration(path.Child("minDelayBound"), spec.MinDelayBound, 0, "must be at most 1h")
+	return c.errs
+}
+
+// Validate returns what the API server would refuse in the Flow's spec.
+func (f *Flow) Validate() field.ErrorList {
+	var c checker
+	spec, path := &f.Spec, field.NewPath("spec")
+	c.ends(path, spec.From, spec.To)
+	oneOf(&c, path.Child("protocol"), spec.Protocol, ProtocolTCP, ProtocolUDP, ProtocolSCTP)
+	c.ports(path.Child("ports"), spec.Ports)
+	c.traffic(path.Child("traffic"), spec.Traffic)
+	c.duration(path.Child("delayBound"), spec.DelayBound, 1, "must be above zero and at most 1h; leave it out for a plain rate limit")
+	oneOf(&c, path.Child("excess"), spec.Excess, ExcessBestEffort, ExcessDrop)
+	if spec.Link != "" && len(validation.IsDNS1123Subdomain(spec.Link)) > 0 {
+		c.invalid(path.Child("link"), spec.Link, "must be a Link's name")
+	}
+	return c.errs
+}
+
+func (c *checker) ends(spec *field.Path, from Source, to Destination) {
+	path := spec.Child("from")
+	if (from.PodSelector != nil) == (from.CIDR != "") {
+		c.invalid(path, field.OmitValueType{}, "must have exactly one of podSelector and cidr")
+	}
+	c.selector(path.Child("podSelector"), from.PodSelector)
+	senders := c.cidr(path.Child("cidr"), from.CIDR)
+
+	path = spec.Child("to")
+	if to.Service != "" && to.CIDR != "" || to.PodSelector != nil && (to.Service != "" || to.CIDR != "") {
+		c.invalid(path, field.OmitValueType{}, "must have at most one of service, podSelector and cidr")
+	}
+	if to.Service != "" && len(validation.IsDNS1123Label(to.Service)) > 0 {
+		c.invalid(path.Child("service"), to.Service, "must be the name of a Service in the Flow's namespace")
+	}
+	c.selector(path.Child("podSelector"), to.PodSelector)
+	c.selector(path.Child("namespaceSelector"), to.NamespaceSelector)
+	if to.NamespaceSelector != nil && to.PodSelector == nil {
+		c.invalid(path.Child("namespaceSelector"), field.OmitValueType{}, "needs a podSelector beside it; {} picks every pod")
+	}
+	if to.NamespaceSelector != nil && from.CIDR != "" {
+		c.invalid(path.Child("namespaceSelector"), field.OmitValueType{}, "cannot be used with from.cidr: an inbound Flow speaks only for its own namespace's pods")
+	}
+	receivers := c.cidr(path.Child("cidr"), to.CIDR)
+	if senders.IsValid() && receivers.IsValid() && senders.Addr().Is4() != receivers.Addr().Is4() {
+		c.invalid(path.Child("cidr"), to.CIDR, "must be of the same IP family as from.cidr")
+	}
+}
+
+func (c *checker) traffic(path *field.Path, traffic Traffic) {
+	largest := c.size(path.Child("maxPacketSize"), traffic.MaxPacketSize, maxPacketSize, "128Ki")
+	smallest := c.size(path.Child("minPacketSize"), traffic.MinPacketSize, maxPacketSize, "128Ki")
+	if largest > 0 && smallest > largest {
+		c.invalid(path.Child("minPacketSize"), traffic.MinPacketSize, "must not exceed maxPacketSize")
+	}
+
+	path = path.Child("buckets")
+	if len(traffic.Buckets) == 0 {
+		c.errs = append(c.errs, field.Required(path, "at least one bucket, such as {rate: 2M, burst: 16Ki}"))
+	}
+	if !c.atMost(path, len(traffic.Buckets), maxBuckets) {
+		return
+	}
+	for i, bucket := range traffic.Buckets {
+		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
+		if bucket.Rate == "" {
+			c.errs = append(c.errs, field.Required(rate, "bits a second, such as 2M"))
+		}
+		c.rate(rate, bucket.Rate)
+		if bucket.Burst == "" {
+			c.errs = append(c.errs, field.Required(burst, "bytes, such as 16Ki"))
+		}
+		switch bytes := c.size(burst, bucket.Burst, maxBurst, "1Gi"); {
+		case bytes == 0:
+		case bytes < largest:
+			c.invalid(burst, bucket.Burst, "must be at least maxPacketSize, or a packet of that size could never conform")
+		case bytes < smallest:
+			c.invalid(burst, bucket.Burst, "must be at least minPacketSize, or no packet could ever conform")
+		}
+	}
+}

@@ -1,0 +1,38 @@
+// Package units prints rates and sizes for people. What it prints is exact, and
+// the parsers of the API read it back as the same value.
+package units
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// FormatRate prints bits a second with the largest prefix that fits, as in
+// 2Mbit/s or 1.544Mbit/s.
+func FormatRate(bitsPerSecond int64) string {
+	prefixes := []string{"", "k", "M", "G", "T"}
+	power, unit := 0, int64(1)
+	for power+1 < len(prefixes) && bitsPerSecond >= unit*1000 {
+		power, unit = power+1, unit*1000
+	}
+	// A rate has at most nine decimals, which is too few for some in Tbit/s.
+	if prefixes[power] == "T" && bitsPerSecond%1000 != 0 {
+		power, unit = power-1, unit/1000
+	}
+	number := strconv.FormatInt(bitsPerSecond/unit, 10)
+	if rest := bitsPerSecond % unit; rest != 0 {
+		number += strings.TrimRight(fmt.Sprintf(".%0*d", 3*power, rest), "0")
+	}
+	return number + prefixes[power] + "bit/s"
+}
+
+// FormatSize prints bytes with the largest binary prefix that leaves a whole
+// number, as in 16KiB or 1500B.
+func FormatSize(bytes int64) string {
+	prefixes := []string{"", "Ki", "Mi", "Gi", "Ti"}
+	for len(prefixes) > 1 && bytes != 0 && bytes%1024 == 0 {
+		bytes, prefixes = bytes/1024, prefixes[1:]
+	}
+	return strconv.FormatInt(bytes, 10) + prefixes[0] + "B"
+}
