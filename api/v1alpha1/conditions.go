@@ -54,6 +54,13 @@ const (
 	ReasonNodeNotReady = "NodeNotReady"
 	// ReasonPending is for a plan that an agent has yet to apply.
 	ReasonPending = "Pending"
+	// ReasonPlanRejected is for a NodePlan that the API server would not store.
+	ReasonPlanRejected = "PlanRejected"
+	// ReasonShadowed is for a Flow that loses all of a pod's packets to another.
+	ReasonShadowed = "Shadowed"
+	// ReasonDuplicateLink is the fault of a link whose interface an older Link
+	// already shapes, directly or as part of a bond. Nothing is reserved on it.
+	ReasonDuplicateLink = "DuplicateLink"
 )
 
 // ReasonOverlap is the reason of the Shadowed condition.

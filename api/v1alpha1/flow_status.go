@@ -11,6 +11,10 @@ type FlowStatus struct {
 	// force. It stays behind while an edit is refused.
 	// +optional
 	AdmittedGeneration int64 `json:"admittedGeneration,omitempty"`
+	// AdmittedSpec is that spec as JSON, while an edit is refused. New pods get
+	// this contract.
+	// +optional
+	AdmittedSpec string `json:"admittedSpec,omitempty"`
 	// Conditions has Admitted and Programmed, and Shadowed while another Flow
 	// takes some of this one's packets.
 	// +optional
@@ -18,7 +22,7 @@ type FlowStatus struct {
 	// +listMapKey=type
 	Conditions []metav1.Condition `json:"conditions,omitempty"`
 	// Bound is the proven end-to-end delay of the worst placed pod, such as
-	// "4.2ms". It is at most the delayBound in force.
+	// "4.2ms". It grows as other flows are admitted, up to the delayBound in force.
 	// +optional
 	Bound string `json:"bound,omitempty"`
 	// Terms are the parts of that bound.

@@ -3,7 +3,97 @@ package v1alpha1
 // Ledger is the controller's record of a node's reservations. A controller that
 // starts afresh rebuilds all its decisions from the ledgers.
 type Ledger struct {
-	// Epoch rises with each decision that adds to a ledger.
+	// Links has the node's links, and those that only retired reservations name.
 	// +optional
-	Epoch int64 `json:"epoch,omitempty"`
+	Links []LinkRecord `json:"links,omitempty"`
+	// Reservations has an entry for each Flow that the node serves.
+	// +optional
+	Reservations []Reservation `json:"reservations,omitempty"`
+	// Retired are reservations that the kernel may still serve. Each counts until
+	// the agent has observed the generation that dropped it.
+	// +optional
+	Retired []Reservation `json:"retired,omitempty"`
+	// NodeSets are the destinations that the reservations name.
+	// +optional
+	NodeSets []NodeSet `json:"nodeSets,omitempty"`
+}
+
+// LinkRecord is what the controller remembers of a link.
+type LinkRecord struct {
+	// Name is the Link's.
+	Name string `json:"name"`
+	// Since is the generation of the plan that last changed the link's settings.
+	// +optional
+	Since int64 `json:"since,omitempty"`
+	// Unconfirmed is true for a further link until the agent reports on it.
+	// +optional
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
+	// SpeedBitsPerSecond is the interface's last known speed.
+	// +optional
+	SpeedBitsPerSecond int64 `json:"speedBitsPerSecond,omitempty"`
+	// Overhead is the Link's.
+	// +optional
+	Overhead int32 `json:"overhead,omitempty"`
+	// HostLatencyNanoseconds is the Link's hostLatency.
+	// +optional
+	HostLatencyNanoseconds int64 `json:"hostLatencyNanoseconds,omitempty"`
+	// PropagationNanoseconds is the Link's propagation.
+	// +optional
+	PropagationNanoseconds int64 `json:"propagationNanoseconds,omitempty"`
+}
+
+// Reservation is what one Flow holds on one node.
+type Reservation struct {
+	// Namespace is the Flow's.
+	// +optional
+	Namespace string `json:"namespace,omitempty"`
+	// Name is the Flow's.
+	Name string `json:"name"`
+	// UID is the Flow's.
+	// +optional
+	UID string `json:"uid,omitempty"`
+	// Generation is that of the Flow's spec which was admitted.
+	// +optional
+	Generation int64 `json:"generation,omitempty"`
+	// Spec is that spec, as JSON.
+	Spec string `json:"spec"`
+	// Turn orders Flows that were created in the same second by when they were
+	// admitted.
+	// +optional
+	Turn int64 `json:"turn,omitempty"`
+	// Inbound is true if the traffic arrives at the node.
+	// +optional
+	Inbound bool `json:"inbound,omitempty"`
+	// Links are those on which the flow has its share.
+	// +optional
+	Links []string `json:"links,omitempty"`
+	// Pods are the UIDs of the pods that have the contract, or "host".
+	// +optional
+	Pods []string `json:"pods,omitempty"`
+	// To names the set of nodes whose switch ports took the flow, if its
+	// destination is pods. Other flows load every node that they can reach.
+	// +optional
+	To string `json:"to,omitempty"`
+	// QueueNanoseconds is the part of the bound that the node's queue may use.
+	// +optional
+	QueueNanoseconds int64 `json:"queueNanoseconds,omitempty"`
+	// Peers is how many addresses the flow matches.
+	// +optional
+	Peers int32 `json:"peers,omitempty"`
+	// Digest changes with what the agent must do for the flow.
+	// +optional
+	Digest string `json:"digest,omitempty"`
+	// Since is the generation of the plan that last changed the digest or, for a
+	// retired reservation, that dropped it.
+	// +optional
+	Since int64 `json:"since,omitempty"`
+}
+
+// NodeSet is a named set of nodes.
+type NodeSet struct {
+	// Name is unique in the ledger.
+	Name string `json:"name"`
+	// Nodes are the nodes' names.
+	// +optional
+	Nodes []string `json:"nodes,omitempty"`
 }

@@ -359,10 +359,15 @@ spec:
                   force. It stays behind while an edit is refused.
                 format: int64
                 type: integer
+              admittedSpec:
+                description: |-
+                  AdmittedSpec is that spec as JSON, while an edit is refused. New pods get
+                  this contract.
+                type: string
               bound:
                 description: |-
                   Bound is the proven end-to-end delay of the worst placed pod, such as
-                  "4.2ms". It is at most the delayBound in force.
+                  "4.2ms". It grows as other flows are admitted, up to the delayBound in force.
                 type: string
               conditions:
                 description: |-

@@ -84,10 +84,211 @@ spec:
                   Ledger is the controller's record of this node's reservations. The agent
                   ignores it.
                 properties:
-                  epoch:
-                    description: Epoch rises with each decision that adds to a ledger.
-                    format: int64
-                    type: integer
+                  links:
+                    description: Links has the node's links, and those that only retired
+                      reservations name.
+                    items:
+                      description: LinkRecord is what the controller remembers of
+                        a link.
+                      properties:
+                        hostLatencyNanoseconds:
+                          description: HostLatencyNanoseconds is the Link's hostLatency.
+                          format: int64
+                          type: integer
+                        name:
+                          description: Name is the Link's.
+                          type: string
+                        overhead:
+                          description: Overhead is the Link's.
+                          format: int32
+                          type: integer
+                        propagationNanoseconds:
+                          description: PropagationNanoseconds is the Link's propagation.
+                          format: int64
+                          type: integer
+                        since:
+                          description: Since is the generation of the plan that last
+                            changed the link's settings.
+                          format: int64
+                          type: integer
+                        speedBitsPerSecond:
+                          description: SpeedBitsPerSecond is the interface's last
+                            known speed.
+                          format: int64
+                          type: integer
+                        unconfirmed:
+                          description: Unconfirmed is true for a further link until
+                            the agent reports on it.
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                    type: array
+                  nodeSets:
+                    description: NodeSets are the destinations that the reservations
+                      name.
+                    items:
+                      description: NodeSet is a named set of nodes.
+                      properties:
+                        name:
+                          description: Name is unique in the ledger.
+                          type: string
+                        nodes:
+                          description: Nodes are the nodes' names.
+                          items:
+                            type: string
+                          type: array
+                      required:
+                      - name
+                      type: object
+                    type: array
+                  reservations:
+                    description: Reservations has an entry for each Flow that the
+                      node serves.
+                    items:
+                      description: Reservation is what one Flow holds on one node.
+                      properties:
+                        digest:
+                          description: Digest changes with what the agent must do
+                            for the flow.
+                          type: string
+                        generation:
+                          description: Generation is that of the Flow's spec which
+                            was admitted.
+                          format: int64
+                          type: integer
+                        inbound:
+                          description: Inbound is true if the traffic arrives at the
+                            node.
+                          type: boolean
+                        links:
+                          description: Links are those on which the flow has its share.
+                          items:
+                            type: string
+                          type: array
+                        name:
+                          description: Name is the Flow's.
+                          type: string
+                        namespace:
+                          description: Namespace is the Flow's.
+                          type: string
+                        peers:
+                          description: Peers is how many addresses the flow matches.
+                          format: int32
+                          type: integer
+                        pods:
+                          description: Pods are the UIDs of the pods that have the
+                            contract, or "host".
+                          items:
+                            type: string
+                          type: array
+                        queueNanoseconds:
+                          description: QueueNanoseconds is the part of the bound that
+                            the node's queue may use.
+                          format: int64
+                          type: integer
+                        since:
+                          description: |-
+                            Since is the generation of the plan that last changed the digest or, for a
+                            retired reservation, that dropped it.
+                          format: int64
+                          type: integer
+                        spec:
+                          description: Spec is that spec, as JSON.
+                          type: string
+                        to:
+                          description: |-
+                            To names the set of nodes whose switch ports took the flow, if its
+                            destination is pods. Other flows load every node that they can reach.
+                          type: string
+                        turn:
+                          description: |-
+                            Turn orders Flows that were created in the same second by when they were
+                            admitted.
+                          format: int64
+                          type: integer
+                        uid:
+                          description: UID is the Flow's.
+                          type: string
+                      required:
+                      - name
+                      - spec
+                      type: object
+                    type: array
+                  retired:
+                    description: |-
+                      Retired are reservations that the kernel may still serve. Each counts until
+                      the agent has observed the generation that dropped it.
+                    items:
+                      description: Reservation is what one Flow holds on one node.
+                      properties:
+                        digest:
+                          description: Digest changes with what the agent must do
+                            for the flow.
+                          type: string
+                        generation:
+                          description: Generation is that of the Flow's spec which
+                            was admitted.
+                          format: int64
+                          type: integer
+                        inbound:
+                          description: Inbound is true if the traffic arrives at the
+                            node.
+                          type: boolean
+                        links:
+                          description: Links are those on which the flow has its share.
+                          items:
+                            type: string
+                          type: array
+                        name:
+                          description: Name is the Flow's.
+                          type: string
+                        namespace:
+                          description: Namespace is the Flow's.
+                          type: string
+                        peers:
+                          description: Peers is how many addresses the flow matches.
+                          format: int32
+                          type: integer
+                        pods:
+                          description: Pods are the UIDs of the pods that have the
+                            contract, or "host".
+                          items:
+                            type: string
+                          type: array
+                        queueNanoseconds:
+                          description: QueueNanoseconds is the part of the bound that
+                            the node's queue may use.
+                          format: int64
+                          type: integer
+                        since:
+                          description: |-
+                            Since is the generation of the plan that last changed the digest or, for a
+                            retired reservation, that dropped it.
+                          format: int64
+                          type: integer
+                        spec:
+                          description: Spec is that spec, as JSON.
+                          type: string
+                        to:
+                          description: |-
+                            To names the set of nodes whose switch ports took the flow, if its
+                            destination is pods. Other flows load every node that they can reach.
+                          type: string
+                        turn:
+                          description: |-
+                            Turn orders Flows that were created in the same second by when they were
+                            admitted.
+                          format: int64
+                          type: integer
+                        uid:
+                          description: UID is the Flow's.
+                          type: string
+                      required:
+                      - name
+                      - spec
+                      type: object
+                    type: array
                 type: object
               links:
                 description: |-
