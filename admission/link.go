@@ -31,7 +31,8 @@ func (d Discipline) rotates() bool { return d == RPQ || d == RPQPlus }
 type Link struct {
 	Rate       Rate
 	Discipline Discipline
-	// Rotation is Δ for RPQ and RPQPlus. At zero the ledger chooses it.
+	// Rotation is Δ for RPQ and RPQPlus. On a ladder it may be zero, and the
+	// ledger then chooses it.
 	Rotation time.Duration
 	// Blocking is the most that traffic below every flow can send once a flow's
 	// packet is waiting.
@@ -79,6 +80,8 @@ func (l Link) validate() error {
 	switch {
 	case l.Rate <= 0 || l.Rate > MaxRate:
 		return fmt.Errorf("the link's rate %d is not between 1 and %d bit/s", l.Rate, MaxRate)
+	case l.Discipline.rotates() && l.Rotation == 0 && l.Ladder.Bands == 0:
+		return fmt.Errorf("%s needs a rotation interval or a ladder", l.Discipline)
 	case l.Blocking < 0 || l.Blocking > MaxSize:
 		return fmt.Errorf("the blocking %d is not between 0 and %d bytes", l.Blocking, MaxSize)
 	case l.ReservablePercent < 0 || l.ReservablePercent > 100:
@@ -101,8 +104,8 @@ func (l Link) validate() error {
 
 // Schedule is how a link's queue is set up.
 type Schedule struct {
-	// Discipline is the link's own, except that a ladder whose Δ is not fixed runs
-	// StaticPriority in place of RPQPlus when only that keeps the bounds.
+	// Discipline is the link's own, except that a ladder runs StaticPriority in
+	// place of RPQPlus when only that keeps the bounds within its bands.
 	Discipline Discipline
 	// Rotation is Δ, or zero for a discipline that has none.
 	Rotation time.Duration
