@@ -15,8 +15,9 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-ARG TARGETARCH
-RUN CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags '-s -w' -o /dueline ./cmd/dueline
+ARG TARGETARCH VERSION
+RUN CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -o /dueline \
+    -ldflags "-s -w -X github.com/dueline/dueline/internal/version.release=$VERSION" ./cmd/dueline
 
 FROM base
 COPY --from=build /dueline /src/LICENSE /

@@ -80,7 +80,7 @@ build_images() {
 	CGO_ENABLED=0 GOOS=linux GOARCH=$arch go -C "$repo" build -ldflags '-s -w' -o "$state/image/" ./cmd/dueline
 	CGO_ENABLED=0 GOOS=linux GOARCH=$arch go -C "$repo" build -ldflags '-s -w' -tags e2e -o "$state/test-image/" ./test/e2e/cmd/...
 	cp "$repo/Dockerfile" "$repo/LICENSE" "$state/image/"
-	cp "$repo/test/e2e/Dockerfile" "$state/test-image/"
+	cp "$repo/test/e2e/Dockerfile" "$repo/LICENSE" "$state/test-image/"
 	inside docker build --quiet --force-rm --target prebuilt --tag "$image" "$state/image"
 	inside docker build --quiet --force-rm --target prebuilt --tag "$test_image" "$state/test-image"
 	inside kind load docker-image --name "$cluster" "$image" "$test_image"

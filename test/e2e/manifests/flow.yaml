@@ -1,0 +1,16 @@
+apiVersion: dueline.io/v1alpha1
+kind: Flow
+metadata: {name: {{.Name}}}
+spec:
+  from: {{.From}}
+  to: {{.To}}
+  protocol: {{or .Protocol "UDP"}}
+  ports: [{{.Port}}]
+  traffic:
+    buckets: [{rate: {{.Rate}}, burst: {{.Burst}}}]
+  {{- with .Bound}}
+  delayBound: {{.}}
+  {{- end}}
+  {{- with .Excess}}
+  excess: {{.}}
+  {{- end}}

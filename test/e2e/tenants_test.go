@@ -1,0 +1,146 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	eventsv1 "k8s.io/api/events/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+func TestBudgetHoldsUnderScaleUp(t *testing.T) {
+	w := newWorld(t)
+	w.apply(w.render("budget", map[string]string{"Namespace": w.namespace, "MaxRate": "3M", "MinDelayBound": bound.String()}))
+	noisy, receiver := newPod("noisy", sourceNode), newPod("receiver", sinkNode)
+	w.start(noisy, receiver)
+	first := w.scale(deployment{App: "sender", Node: sourceNode, Replicas: 2})
+	f := voiceFlow("voice", first[0].selector(), receiver.selector(), voicePort)
+	w.shape(slowLink(sourceNode), sinkLink())
+	w.declare(f)
+
+	tight := voiceFlow("tight", noisy.selector(), receiver.selector(), voicePort)
+	tight.Bound = bound - time.Millisecond
+	w.propose(tight)
+	w.awaitCondition(tight, v1alpha1.ConditionAdmitted, metav1.ConditionFalse, v1alpha1.ReasonOverBudget)
+
+	senders := w.scale(deployment{App: "sender", Node: sourceNode, Replicas: 5})
+	w.introduce(receiver, senders...)
+	w.awaitFlow(f, "serves 3 pods of 5", func(object *v1alpha1.Flow) error {
+		if object.Status.SelectedPods != 5 || object.Status.ServedPods != 3 {
+			return fmt.Errorf("its status is %+v", object.Status)
+		}
+		return hasCondition(object.Status.Conditions, object.Generation, v1alpha1.ConditionAdmitted, metav1.ConditionFalse, v1alpha1.ReasonPartiallyAdmitted)
+	})
+	served := w.awaitServed(sourceNode, f, 3, first...)
+
+	flood := w.flood(noisy, receiver)
+	var inside, outside []*stream
+	for _, sender := range senders {
+		if s := w.speak(sender, receiver, receiver.port(voicePort)); slices.Contains(served, sender.uid) {
+			inside = append(inside, s)
+		} else {
+			outside = append(outside, s)
+		}
+	}
+	time.Sleep(sample)
+	w.finish(slices.Concat(inside, outside, []*stream{flood})...)
+
+	w.checkGuaranteed(sourceNode, f, inside...)
+	for _, s := range outside {
+		w.checkBestEffort("a pod past the Budget", s)
+	}
+}
+
+func TestNothingThatAPodSetsBuysService(t *testing.T) {
+	w := newWorld(t)
+	honest, cheat, receiver := newPod("honest", sourceNode), newPod("cheat", sourceNode), newPod("receiver", sinkNode)
+	w.start(honest, cheat, receiver)
+	w.introduce(receiver, honest, cheat)
+	f := voiceFlow("voice", honest.selector(), receiver.selector(), voicePort)
+	w.shape(slowLink(sourceNode), sinkLink())
+	w.declare(f)
+
+	dscp, priority, mark, forged := voice, voice, voice, voice
+	dscp.DSCP, priority.Priority, mark.Mark, forged.Source = linkDSCP, 0x10001, 1, honest.addresses[0].String()
+	target := receiver.port(voicePort)
+	flood := w.flood(cheat, receiver)
+	declared := w.speak(honest, receiver, target)
+	cheats := map[string]*stream{
+		"the Link's DSCP":  w.send(cheat, receiver, target, dscp),
+		"a class priority": w.send(cheat, receiver, target, priority),
+		"a mark":           w.send(cheat, receiver, target, mark),
+		"a forged source":  w.send(cheat, receiver, target, forged),
+	}
+	streams := []*stream{declared}
+	for _, s := range cheats {
+		streams = append(streams, s)
+	}
+	time.Sleep(sample)
+	w.finish(append(streams, flood)...)
+
+	// The counters are exact, so no cheat spent the honest pod's contract.
+	w.checkGuaranteed(sourceNode, f, declared)
+	if onKind { // another network may rewrite the field, or keep it outside a tunnel
+		w.checkDSCP(f.Name, declared, linkDSCP)
+	}
+	for name, s := range cheats {
+		if !onKind && s.Source != "" && len(s.Arrivals) == 0 {
+			t.Logf("%s: the cluster's network dropped it", name)
+			continue
+		}
+		w.checkBestEffort(name, s)
+		if onKind {
+			w.checkDSCP(name, s, 0)
+		}
+	}
+}
+
+func TestRefusedFlowSaysWhyAndWaitsForRoom(t *testing.T) {
+	w := newWorld(t)
+	sender, receiver := newPod("sender", sourceNode), newPod("receiver", sinkNode)
+	w.start(sender, receiver)
+	slow := slowLink(sourceNode)
+	w.shape(slow, sinkLink())
+	older := flow{Name: "older", From: sender.selector(), To: receiver.selector(), Port: voicePort, Rate: linkRate / 2, Burst: 8 * kib, Bound: 5 * bound}
+	newer := older
+	newer.Name, newer.Port = "newer", voicePort+1
+	w.declare(older)
+
+	w.propose(newer)
+	w.awaitCondition(newer, v1alpha1.ConditionProgrammed, metav1.ConditionFalse, v1alpha1.ReasonNotAdmitted)
+	status := w.awaitCondition(newer, v1alpha1.ConditionAdmitted, metav1.ConditionFalse, v1alpha1.ReasonUnschedulable)
+	message := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionAdmitted).Message
+	t.Log(message)
+	for _, want := range []string{sourceNode, slow.Name, "would fit"} {
+		if !strings.Contains(message, want) {
+			t.Errorf("the refusal lacks %q", want)
+		}
+	}
+	if table := w.kubectl("get", "flows.dueline.io", newer.Name); !strings.Contains(table, "False") {
+		t.Errorf("kubectl get does not show the refusal:\n%s", table)
+	}
+	w.eventually("the refusal is an Event", func() error {
+		var events eventsv1.EventList
+		if err := api.List(ctx, &events, client.InNamespace(w.namespace)); err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(events.Items, func(e eventsv1.Event) bool {
+			return e.Regarding.Name == newer.Name && e.Reason == v1alpha1.ReasonUnschedulable
+		}) {
+			return fmt.Errorf("it is none of the namespace's %d", len(events.Items))
+		}
+		return nil
+	})
+
+	w.kubectl("delete", "flows.dueline.io", older.Name)
+	w.awaitInForce(newer)
+}

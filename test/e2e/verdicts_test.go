@@ -1,0 +1,151 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/dueline/dueline/test/e2e/internal/wire"
+)
+
+// enough is the fewest packets that a percentile is taken from.
+const enough = 400
+
+// delays are one-way, and sorted.
+type delays []time.Duration
+
+func (w *world) delaysOf(name string, s *stream) delays {
+	w.Helper()
+	if len(s.Arrivals) < enough {
+		w.Fatalf("%s: only %d of %d packets arrived", name, len(s.Arrivals), s.Datagrams)
+	}
+	var d delays
+	for _, a := range s.Arrivals {
+		d = append(d, time.Duration(a.Received-a.Sent))
+	}
+	slices.Sort(d)
+	return d
+}
+
+func (d delays) percentile(p int) time.Duration {
+	return d[(len(d)*p+99)/100-1].Round(10 * time.Microsecond)
+}
+
+func (d delays) String() string {
+	return fmt.Sprintf("%d packets, median %v, p99 %v, worst %v", len(d), d.percentile(50), d.percentile(99), d.percentile(100))
+}
+
+// checkGuaranteed asserts the whole promise for streams that keep to the Flow's
+// contract, and that the node counted exactly their packets as the Flow's.
+func (w *world) checkGuaranteed(node string, f flow, streams ...*stream) {
+	w.Helper()
+	sent := 0
+	for _, s := range streams {
+		sent += s.Datagrams
+		w.checkOnTime(f, s)
+	}
+	c := w.counters(node, f, sent)
+	w.Logf("%s: the agent counts %d late, worst queued %v", f.Name, c.LatePackets, time.Duration(c.WorstQueuedNanoseconds))
+	if c.ConformingPackets != int64(sent) || c.ExcessPackets+c.DroppedPackets != 0 {
+		w.Errorf("%s: %d conforming packets were sent, and the agent counts %+v", f.Name, sent, c)
+	}
+}
+
+func (w *world) checkOnTime(f flow, s *stream) {
+	w.Helper()
+	d := w.delaysOf(f.Name, s)
+	w.Logf("%s: %v", f.Name, d)
+	if d.percentile(99) > f.Bound {
+		w.Errorf("%s: p99 is over the bound of %v", f.Name, f.Bound)
+	}
+	w.checkWhole(f.Name, s)
+}
+
+// checkWhole asserts that every packet arrived, once and in order.
+func (w *world) checkWhole(name string, s *stream) {
+	w.Helper()
+	if len(s.Arrivals) != s.Datagrams {
+		w.Errorf("%s: %d packets were sent and %d arrived", name, s.Datagrams, len(s.Arrivals))
+	}
+	for i, a := range s.Arrivals {
+		if a.Seq != i {
+			w.Errorf("%s: packet %d, sent at %s, arrived in place of packet %d", name, a.Seq, time.Unix(0, a.Sent).Format(time.StampMilli), i)
+			return
+		}
+	}
+}
+
+// checkBestEffort asserts that a stream waited behind the flood: for long enough
+// to miss the bound, which shows that the bound was not kept by luck, yet not for ever.
+func (w *world) checkBestEffort(name string, s *stream) {
+	w.Helper()
+	d := w.delaysOf(name, s)
+	w.Logf("%s: %v", name, d)
+	if median := d.percentile(50); median <= bound || median > 100*time.Millisecond {
+		w.Errorf("%s: a median of %v is not that of a full best-effort queue", name, median)
+	}
+}
+
+// checkDSCP asserts what every packet arrived with.
+func (w *world) checkDSCP(name string, s *stream, want int) {
+	w.Helper()
+	if i := slices.IndexFunc(s.Arrivals, func(a wire.Arrival) bool { return a.DSCP != want }); i >= 0 {
+		w.Errorf("%s: packet %d arrived with DSCP %d, want %d", name, s.Arrivals[i].Seq, s.Arrivals[i].DSCP, want)
+	}
+}
+
+// checkPoliced asserts that an overdriven stream got the Flow's rate, and in no
+// window more than its burst beyond that. A gap in shaping, or a second burst,
+// shows in the window that starts with the stream.
+func (w *world) checkPoliced(f flow, s *stream) {
+	w.Helper()
+	if len(s.Arrivals) < enough {
+		w.Fatalf("%s: only %d of %d packets arrived", f.Name, len(s.Arrivals), s.Datagrams)
+	}
+	const ethernet, udp, ipv4, ipv6 = 38, 8, 20, 40
+	size := float64(s.Payload + ethernet + udp + ipv4)
+	if s.to.addresses[0].Is6() {
+		size += ipv6 - ipv4
+	}
+	start := s.Arrivals[0].Sent
+	earned := func(at int64) float64 { return float64(at-start) / 1e9 * float64(f.Rate) / 8 }
+
+	// A packet met the policer after it was sent and before it was received, so
+	// these windows are never shorter than the policer's.
+	arrivals := slices.SortedFunc(slices.Values(s.Arrivals), func(a, b wire.Arrival) int { return a.Seq - b.Seq })
+	lowest, burst := math.Inf(1), 0.0
+	for i, a := range arrivals {
+		lowest = min(lowest, float64(i)*size-earned(a.Sent))
+		burst = max(burst, float64(i+1)*size-earned(a.Received)-lowest)
+	}
+	share := (float64(len(arrivals))*size - float64(f.Burst)) / earned(arrivals[len(arrivals)-1].Sent)
+	w.Logf("%s: %d of %d packets passed, %.1f%% of the rate, largest burst %.0f B", f.Name, len(arrivals), s.Datagrams, 100*share, burst)
+
+	most, least := float64(f.Burst), 0.98
+	if !onKind {
+		// The clocks differ a little, and a tunnel's headers may count too.
+		most, least = most+size, 0.9
+	}
+	if burst > most {
+		w.Errorf("%s: a window carried %.0f B beyond the rate, and the burst is %d", f.Name, burst, f.Burst)
+	}
+	if share < least {
+		w.Errorf("%s: got under %.0f%% of its rate", f.Name, 100*least)
+	}
+}
+
+// goodput is a TCP stream's, in bits a second.
+func (s *stream) goodput() float64 { return 8 * float64(s.Bytes) / s.ended.Sub(s.began).Seconds() }
+
+// checkFlood asserts that best effort had most of the link, and no more than the link.
+func (w *world) checkFlood(s *stream, rate int) {
+	w.Helper()
+	share := s.goodput() / float64(rate)
+	w.Logf("flood: %.0f%% of the link", 100*share)
+	if share < 0.6 || share > 1 {
+		w.Errorf("the flood carried %.1f Mbit/s over a link of %d", s.goodput()/mbit, rate/mbit)
+	}
+}
