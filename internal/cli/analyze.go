@@ -1,0 +1,145 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/internal/scenario"
+	"github.com/dueline/dueline/internal/units"
+)
+
+var _ = register(newAnalyzeCommand)
+
+func newAnalyzeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "analyze SCENARIO",
+		Short: "Admit a scenario's flows and print their worst-case delays",
+		Long: `Admit the flows of a scenario in file order, by the exact test of each link's
+discipline. An admitted flow gets its worst-case delay, and a refused one the
+reason and what would fit. SCENARIO is a YAML or JSON file, or - for standard input:
+
+  links:
+  - {name: a, rate: 10M, discipline: RPQPlus}
+  flows:
+  - name: voice
+    count: 16
+    path: [a]
+    delayBound: 12ms
+    traffic: {buckets: [{rate: 64k, burst: 800}], maxPacketSize: 400}
+
+The exit status is 0 if every flow is admitted, 1 if any is refused and 2 for bad input.`,
+		Example: "  dueline analyze examples/scenarios/voice-and-video.yaml\n  dueline analyze -o json - < scenario.yaml",
+		Args:    cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml", "json"},
+			cobra.ShellCompDirectiveFilterFileExt),
+	}
+	output := outputFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		s, err := scenario.Read(args[0], cmd.InOrStdin())
+		if err != nil {
+			return badInput(err)
+		}
+		analysis, err := s.Analyze(cmd.Context())
+		if err != nil {
+			return err
+		}
+		if *output == formatJSON {
+			err = writeJSON(cmd.OutOrStdout(), newAnalyzeReport(s, analysis))
+		} else {
+			err = writeAnalysis(cmd.OutOrStdout(), s, analysis)
+		}
+		if err == nil && !analysis.Schedulable() {
+			return errRefused
+		}
+		return err
+	}
+	return cmd
+}
+
+type analyzeReport struct {
+	Schedulable bool           `json:"schedulable"`
+	Links       []analyzedLink `json:"links"`
+	Flows       []analyzedFlow `json:"flows"`
+}
+
+type analyzedLink struct {
+	Name                  string               `json:"name"`
+	Discipline            admission.Discipline `json:"discipline"`
+	RotationSeconds       float64              `json:"rotationSeconds,omitempty"`
+	RateBitsPerSecond     admission.Rate       `json:"rateBitsPerSecond"`
+	ReservedBitsPerSecond admission.Rate       `json:"reservedBitsPerSecond"`
+}
+
+type analyzedFlow struct {
+	Name         string        `json:"name"`
+	Admitted     bool          `json:"admitted"`
+	BoundSeconds *float64      `json:"boundSeconds"`
+	Reason       string        `json:"reason"`
+	WouldFit     analyzeAdvice `json:"wouldFit,omitzero"`
+}
+
+type analyzeAdvice struct {
+	DelayBoundSeconds float64        `json:"delayBoundSeconds,omitempty"`
+	RateBitsPerSecond admission.Rate `json:"rateBitsPerSecond,omitempty"`
+	BurstBytes        admission.Size `json:"burstBytes,omitempty"`
+	Count             int64          `json:"count,omitempty"`
+}
+
+func newAnalyzeReport(s *scenario.Scenario, analysis *scenario.Analysis) analyzeReport {
+	// Duration.Seconds rounds twice, which could put a delay above an equal bound.
+	seconds := func(d time.Duration) float64 { return float64(d) / float64(time.Second) }
+	report := analyzeReport{Schedulable: analysis.Schedulable(), Flows: []analyzedFlow{}}
+	for i, link := range s.Links {
+		report.Links = append(report.Links,
+			analyzedLink{link.Name, link.Discipline, seconds(link.Rotation), link.Rate, analysis.Links[i].Reserved})
+	}
+	for i, verdict := range analysis.Flows {
+		advice := verdict.Advice
+		flow := analyzedFlow{
+			Name: s.Flows[i].Name, Admitted: verdict.Admitted, Reason: verdict.Reason,
+			WouldFit: analyzeAdvice{seconds(advice.Bound), advice.Rate, advice.Burst, advice.Count},
+		}
+		if verdict.Delay > 0 {
+			flow.BoundSeconds = new(seconds(verdict.Delay))
+		}
+		report.Flows = append(report.Flows, flow)
+	}
+	return report
+}
+
+func writeAnalysis(w io.Writer, s *scenario.Scenario, analysis *scenario.Analysis) error {
+	orDash := func(d time.Duration) string {
+		if d == 0 {
+			return "-"
+		}
+		return d.String()
+	}
+	table := newTable(w)
+	fmt.Fprintln(table, "LINK\tRATE\tDISCIPLINE\tROTATION\tRESERVED")
+	for i, link := range s.Links {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", link.Name, units.FormatRate(int64(link.Rate)),
+			link.Discipline, orDash(link.Rotation), units.FormatRate(int64(analysis.Links[i].Reserved)))
+	}
+	fmt.Fprintln(table, "\nFLOW\tLINK\tCOUNT\tADMITTED\tBOUND\tWORST CASE")
+	for i, flow := range s.Flows {
+		admitted := "no"
+		if analysis.Flows[i].Admitted {
+			admitted = "yes"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\t%s\n", flow.Name, s.Links[flow.Link].Name, flow.Count,
+			admitted, orDash(flow.Bound), orDash(analysis.Flows[i].Delay))
+	}
+	if !analysis.Schedulable() {
+		fmt.Fprintln(table)
+	}
+	for i, verdict := range analysis.Flows {
+		if !verdict.Admitted {
+			fmt.Fprintf(table, "%s is refused: %s.\n", s.Flows[i].Name, verdict.Reason)
+		}
+	}
+	return table.Flush()
+}

@@ -1,0 +1,51 @@
+package scenario
+
+// These types are a scenario as it is written. A pointer tells a value that is
+// empty or zero from one that is left out.
+
+type fileSpec struct {
+	Duration   *string    `json:"duration"`
+	Seed       *int64     `json:"seed"`
+	Links      []linkSpec `json:"links"`
+	Aggregates []any      `json:"aggregates"`
+	Flows      []flowSpec `json:"flows"`
+}
+
+type linkSpec struct {
+	Name              string  `json:"name"`
+	Rate              *string `json:"rate"`
+	Discipline        *string `json:"discipline"`
+	Rotation          *string `json:"rotation"`
+	HostLatency       *string `json:"hostLatency"`
+	Propagation       *string `json:"propagation"`
+	ExcessDelay       *string `json:"excessDelay"`
+	ReservablePercent *int64  `json:"reservablePercent"`
+}
+
+type flowSpec struct {
+	Name       string      `json:"name"`
+	Count      *int64      `json:"count"`
+	Path       []string    `json:"path"`
+	DelayBound *string     `json:"delayBound"`
+	Aggregate  string      `json:"aggregate"`
+	Excess     *string     `json:"excess"`
+	Traffic    trafficSpec `json:"traffic"`
+	Source     sourceSpec  `json:"source"`
+}
+
+type trafficSpec struct {
+	Buckets       []bucketSpec `json:"buckets"`
+	MaxPacketSize *string      `json:"maxPacketSize"`
+	MinPacketSize *string      `json:"minPacketSize"`
+}
+
+type bucketSpec struct {
+	Rate  *string `json:"rate"`
+	Burst *string `json:"burst"`
+}
+
+type sourceSpec struct {
+	Type  *string `json:"type"`
+	Start *string `json:"start"`
+	Rate  *string `json:"rate"`
+}
