@@ -1,0 +1,70 @@
+//go:build linux
+
+package kerneltest
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/dueline/dueline/internal/probe"
+)
+
+// Flood runs TCP streams until the test ends.
+func Flood(t testing.TB, from, to probe.Host, destination netip.AddrPort, streams int) *probe.Flood {
+	t.Helper()
+	flood, err := probe.StartFlood(from, to, destination, streams)
+	Must(t, err)
+	t.Cleanup(flood.Stop)
+	return flood
+}
+
+// During runs the streams together for as long as fn takes.
+func During(t testing.TB, fn func(), streams ...probe.Stream) []probe.Result {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	results, errs := make([]probe.Result, len(streams)), make([]error, len(streams))
+	var running sync.WaitGroup
+	for i, stream := range streams {
+		running.Go(func() { results[i], errs[i] = stream.Run(ctx) })
+	}
+	fn()
+	cancel()
+	running.Wait()
+	Must(t, errors.Join(errs...))
+	for i, result := range results {
+		t.Logf("to %v: %v", streams[i].Destination, result)
+	}
+	return results
+}
+
+// Send runs the streams together for a time.
+func Send(t testing.TB, duration time.Duration, streams ...probe.Stream) []probe.Result {
+	t.Helper()
+	return During(t, func() { time.Sleep(duration) }, streams...)
+}
+
+// KeptBound fails the test unless the stream arrived whole, in order, and within
+// the bound at that percentile.
+func KeptBound(t testing.TB, result probe.Result, percentile float64, bound time.Duration) {
+	t.Helper()
+	if result.Sent == 0 || result.Lost() > 0 || result.Reordered > 0 || result.Percentile(percentile) > bound {
+		t.Errorf("want no loss, no reordering and p%v within %v; got %v", percentile, bound, result)
+	}
+}
+
+// Eventually ends the test unless check succeeds soon.
+func Eventually(t testing.TB, check func() error) {
+	t.Helper()
+	deadline := time.Now().Add(time.Minute)
+	for err := check(); err != nil; err = check() {
+		if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}

@@ -1,0 +1,169 @@
+//go:build linux
+
+package shaper
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/florianl/go-tc"
+	"golang.org/x/sys/unix"
+)
+
+// run is one pass of Apply. It starts from what the kernel holds, never from
+// memory, so the same steps serve for a first plan, an edit, an adoption and a
+// repair.
+type run struct {
+	tc    *tc.Tc
+	store *store
+	plan  *Plan
+
+	host   *host
+	state  state
+	report Report
+	// uplinks has, for each interface that carries a link's packets, the link's name.
+	uplinks map[int]string
+	lanes   []*lane
+	pods    map[string]*boundPod
+	// hooks is the program that each hook should have.
+	hooks map[hook]string
+}
+
+func (r *run) apply() error {
+	var err error
+	if r.host, err = scanHost(); err != nil {
+		return err
+	}
+	r.resolveLinks()
+	if err := r.store.search(r.host); err != nil {
+		return err
+	}
+	if len(r.lanes) == 0 {
+		return r.remove()
+	}
+
+	if err := r.prepare(); err != nil {
+		// Nothing can be kept up to date, so nothing may stay in force.
+		for _, lane := range r.lanes {
+			lane.report.Fault = programmingFault(err)
+		}
+		r.lanes = nil
+		return r.remove()
+	}
+	return r.program()
+}
+
+// prepare sets up what all lanes share.
+func (r *run) prepare() error {
+	// Without our maps, whatever is attached is out of reach. Taking its devices
+	// away makes it do nothing.
+	if len(r.store.maps) == 0 {
+		if err := r.removeDevices(func(string) bool { return false }); err != nil {
+			return err
+		}
+	}
+	if err := r.store.load(); err != nil {
+		return missingFeature{err}
+	}
+	if err := r.store.pin(); err != nil {
+		return err
+	}
+	if err := r.state.read(r.store); err != nil {
+		return err
+	}
+	return r.ensureSharedDevices()
+}
+
+// program orders its steps so that no packet meets half a change: what leaves goes
+// first, then the queues change over while idle, and only then is anything added.
+func (r *run) program() error {
+	if err := r.bindPods(); err != nil {
+		return err
+	}
+	want := r.compile()
+	if err := r.withdraw(want); err != nil {
+		return err
+	}
+	for _, lane := range r.lanes {
+		if err := r.programLane(lane, want); err != nil {
+			return fmt.Errorf("link %q: %w", lane.link.Name, err)
+		}
+	}
+	if err := r.install(want); err != nil {
+		return err
+	}
+	if err := r.attachAll(); err != nil {
+		return err
+	}
+	r.checkPaths()
+	return r.sweep()
+}
+
+// sweep takes away the lanes, devices and programs that the plan no longer has.
+func (r *run) sweep() error {
+	lanes, devices := map[laneKey]bool{}, map[string]bool{}
+	for _, lane := range r.lanes {
+		lanes[lane.key] = true
+		devices[lane.key.ladderName()] = lane.queued()
+	}
+	for _, name := range sharedDevices {
+		devices[name] = true
+	}
+	return errors.Join(
+		r.state.lanes.keep(func(key laneKey) bool { return lanes[key] }),
+		r.removeDevices(func(name string) bool { return devices[name] }),
+		r.state.tables.keep(func(key bpfTableKey) bool { return lanes[laneKey(key.Lane)] }),
+		r.state.queues.keep(func(key laneKey) bool { return lanes[key] }),
+		r.detachUnwanted(),
+	)
+}
+
+// remove leaves the namespace as if Dueline had never been there. Packets that are
+// queued still leave.
+func (r *run) remove() error {
+	if r.store.maps[bpfMapLanes] != nil {
+		if err := readMap(r.store, bpfMapLanes, &r.state.lanes); err != nil {
+			return err
+		}
+		if err := r.state.lanes.keep(func(laneKey) bool { return false }); err != nil {
+			return err
+		}
+	}
+	r.hooks = nil
+	if err := r.removeDevices(func(string) bool { return false }); err != nil {
+		return err
+	}
+	if err := r.detachUnwanted(); err != nil {
+		return err
+	}
+	defer r.store.close()
+	return r.store.pins.removeAll()
+}
+
+func (r *run) repaired(format string, args ...any) {
+	r.report.Repairs = append(r.report.Repairs, fmt.Sprintf(format, args...))
+}
+
+// missingFeature is an error that this kernel will always give.
+type missingFeature struct{ error }
+
+func (e missingFeature) Unwrap() error { return e.error }
+
+// needs names the kernel option behind an error that means "no such kind".
+func needs(option string, err error) error {
+	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENOENT) {
+		return missingFeature{fmt.Errorf("%s: %w", option, err)}
+	}
+	return err
+}
+
+func programmingFault(err error) *Fault {
+	switch {
+	case errors.Is(err, os.ErrPermission):
+		return faultf(reasonFailed, "%v (this takes the capabilities NET_ADMIN, BPF and PERFMON)", err)
+	case errors.As(err, &missingFeature{}):
+		return faultf(reasonKernel, "the kernel lacks a feature, so packets pass unshaped: %v", err)
+	}
+	return faultf(reasonFailed, "%v", err)
+}

@@ -1,0 +1,226 @@
+/* Finds the contract that a packet belongs to. */
+#pragma once
+
+#include "parse.h"
+
+#define RULE_KEY_BITS (8 * (__builtin_offsetof(struct rule_key, pad) - 4))
+#define LOCAL_KEY_BITS (8 * (__builtin_offsetof(struct local_key, pad) - 4))
+
+/* Where a packet came from, as far as the kernel vouches for it. */
+struct origin {
+	__u64 subject; /* of its pod, if a flow names that pod */
+	__u32 lane;
+	__u16 tag;      /* nonzero for any pod */
+	bool receives;  /* the pod has inbound flows */
+	bool generated; /* this node made it, or wrapped it in a tunnel */
+};
+
+struct verdict {
+	__u32 slot;
+	__u32 headers; /* bytes that each GSO segment repeats; zero if unknown */
+	bool tcp;
+};
+
+__noinline __u32 find_rule(__u32 lane, __u64 subject, __u8 protocol, __u16 port, const struct address *peer)
+{
+	struct rule_key key = { RULE_KEY_BITS, lane, subject, port, protocol };
+
+	if (!peer)
+		return SLOT_NONE;
+	key.peer = *peer;
+	__u32 *slot = bpf_map_lookup_elem(&rules, &key);
+
+	return slot ? *slot : SLOT_NONE;
+}
+
+/* A rule with ports wins, then one with a protocol, then the longest prefix. */
+__noinline __u32 match_subject(__u32 lane, __u64 subject, const struct layer *layer)
+{
+	if (!layer)
+		return SLOT_NONE;
+	const struct address *peer = is_ingress(lane) ? &layer->source : &layer->dest;
+	__u32 slot = SLOT_NONE;
+
+	if (layer->dest_port)
+		slot = find_rule(lane, subject, layer->protocol, layer->dest_port, peer)
+			?: find_rule(lane, subject, 0, layer->dest_port, peer);
+	return slot ?: find_rule(lane, subject, layer->protocol, 0, peer) ?: find_rule(lane, subject, 0, 0, peer);
+}
+
+static __always_inline __u32 match_by_address(__u32 lane, const struct layer *layer)
+{
+	struct local_key key = { LOCAL_KEY_BITS, lane };
+
+	key.address = *(is_ingress(lane) ? &layer->dest : &layer->source);
+	struct subjects *subjects = bpf_map_lookup_elem(&locals, &key);
+
+	for (int i = 0; subjects && i < MAX_NESTING && subjects->ids[i]; i++) {
+		__u32 slot = match_subject(lane, subjects->ids[i], layer);
+
+		if (slot)
+			return slot;
+	}
+	return SLOT_NONE;
+}
+
+static __always_inline bool is_own_address(__u32 lane, const struct address *address)
+{
+	return find_rule(lane | 1, SUBJECT_OWN_ADDRESS, 0, 0, address);
+}
+
+static __always_inline void name_conversation(struct conversation *key, __u32 lane, const struct layer *layer)
+{
+	key->lane = lane | 1;
+	key->local = *(is_ingress(lane) ? &layer->dest : &layer->source);
+	key->peer = *(is_ingress(lane) ? &layer->source : &layer->dest);
+}
+
+/* A packet for a pod behind NAT arrives addressed to the node. What the pod
+ * sends on that connection shows whose it is: on egress this records subject,
+ * and on ingress it returns what was recorded. */
+__noinline __u32 match_translated(__u32 lane, __u64 subject, const struct layer *layer)
+{
+	struct conversation key = {};
+
+	if (!layer || !layer->dest_port)
+		return SLOT_NONE;
+	name_conversation(&key, lane, layer);
+	key.protocol = layer->protocol;
+	key.id = is_ingress(lane) ? (__u32)layer->dest_port << 16 | layer->source_port
+				  : (__u32)layer->source_port << 16 | layer->dest_port;
+	__u64 *known = bpf_map_lookup_elem(&translations, &key);
+
+	if (is_ingress(lane))
+		return known ? match_subject(lane, *known, layer) : SLOT_NONE;
+	if (known ? *known != subject : subject && is_own_address(lane, &layer->source))
+		bpf_map_update_elem(&translations, &key, &subject, BPF_ANY);
+	return SLOT_NONE;
+}
+
+/* Later fragments carry no port, so they follow the first. Given a first
+ * fragment this records slot; given a later one it returns what was recorded,
+ * or -1. */
+__noinline int follow_fragment(const struct origin *origin, const struct layer *layer, __u32 slot)
+{
+	struct conversation key = {};
+
+	if (!origin || !layer || layer->piece == WHOLE)
+		return -1;
+	name_conversation(&key, origin->lane, layer);
+	key.lane = origin->lane;
+	key.id = layer->fragment_id;
+	key.tag = origin->tag;
+	if (layer->piece == FIRST_FRAGMENT) {
+		bpf_map_update_elem(&fragments, &key, &slot, BPF_ANY);
+		return -1;
+	}
+	__u32 *known = bpf_map_lookup_elem(&fragments, &key);
+
+	return known ? *known : -1;
+}
+
+static __always_inline bool is_control(const struct origin *origin, const struct layer *layer)
+{
+	__u32 lane = origin->lane;
+	const struct address *peer = is_ingress(lane) ? &layer->source : &layer->dest;
+
+	if (!layer->dest_port || !(is_ingress(lane) ? is_own_address(lane, &layer->dest) : origin->generated))
+		return false;
+	return find_rule(lane, SUBJECT_CONTROL, layer->protocol, layer->dest_port, peer) ||
+	       find_rule(lane, SUBJECT_CONTROL, layer->protocol, layer->source_port, peer);
+}
+
+static __always_inline __u32 match_layer(const struct origin *origin, const struct layer *layer)
+{
+	__u32 lane = origin->lane;
+
+	/* A pod gets its own contracts and nothing else, whatever its packets say. */
+	if (origin->tag) {
+		if (!origin->subject)
+			return SLOT_NONE;
+		if (origin->receives)
+			match_translated(lane, origin->subject, layer);
+		return match_subject(lane, origin->subject, layer);
+	}
+	__u32 slot = is_ingress(lane) ? match_translated(lane, 0, layer) : SLOT_NONE;
+
+	slot = slot ?: match_by_address(lane, layer);
+	if (slot)
+		return slot;
+	if (is_control(origin, layer))
+		return SLOT_CONTROL;
+	return is_ingress(lane) ? find_rule(lane, SUBJECT_EXEMPT, 0, 0, &layer->source) : SLOT_NONE;
+}
+
+__noinline __u32 classify_layer(const struct origin *origin, const struct layer *layer)
+{
+	if (!origin || !layer)
+		return SLOT_NONE;
+	if (layer->neighbor && !origin->tag)
+		return SLOT_NEIGHBOR;
+	if (!layer->source.family)
+		return SLOT_NONE;
+	if (layer->piece == LATER_FRAGMENT) {
+		int known = follow_fragment(origin, layer, 0);
+
+		if (known >= 0)
+			return known;
+	}
+	__u32 slot = match_layer(origin, layer);
+
+	if (layer->piece == FIRST_FRAGMENT)
+		follow_fragment(origin, layer, slot);
+	return slot;
+}
+
+static __always_inline void find_origin(struct __sk_buff *skb, struct origin *origin)
+{
+	__u32 from = skb->ingress_ifindex;
+	__u32 tag = skb->tc_index;
+
+	origin->generated = !from;
+	if (!(tag & TAG_POD)) {
+		/* A tc filter on the pod's veth wipes the tag, but a routed packet
+		 * still names the veth. */
+		struct port *port = from ? bpf_map_lookup_elem(&ports, &from) : NULL;
+
+		if (!port)
+			return;
+		tag = port->tag;
+	}
+	origin->tag = tag;
+	struct pod *pod = bpf_map_lookup_elem(&pods, &tag);
+
+	if (pod && (!from || from == pod->ifindex || from == pod->master)) {
+		origin->subject = pod->subject;
+		origin->receives = pod->receives;
+	}
+}
+
+static __always_inline void classify(struct __sk_buff *skb, __u32 lane_key, const struct lane *lane,
+				     struct verdict *verdict)
+{
+	struct origin origin = { .lane = lane_key };
+	struct layer outer = {}, inner = {};
+
+	if (!is_ingress(lane_key))
+		find_origin(skb, &origin);
+	parse_ethernet(skb, 0, &outer);
+	/* Only this node's own tunnels are opened. Anyone can send a packet that
+	 * looks like one. */
+	bool tunnel = parse_layer(skb, &outer) && find_inner(skb, lane, &outer, &inner) &&
+		      (is_ingress(lane_key) ? is_own_address(lane_key, &outer.dest) : origin.generated);
+	const struct layer *last = tunnel ? &inner : &outer;
+
+	if (tunnel) {
+		parse_layer(skb, &inner);
+		verdict->slot = classify_layer(&origin, &inner);
+		if (verdict->slot || origin.tag)
+			follow_fragment(&origin, &outer, verdict->slot);
+	}
+	if (!tunnel || (!verdict->slot && !origin.tag))
+		verdict->slot = classify_layer(&origin, &outer);
+	verdict->tcp = last->protocol == PROTO_TCP;
+	if (verdict->tcp || last->protocol == PROTO_UDP)
+		verdict->headers = last->end;
+}

@@ -1,0 +1,244 @@
+/* Dueline's programs. A packet's way through them:
+ *
+ *   pod's veth    dl_tag       names the pod in tc_index
+ *   interface     dl_egress    classifies and polices (dl_ingress for arrivals)
+ *    [splitter]   dl_resume    polices each segment of a GSO packet
+ *    [pacer]      dl_resume    polices TCP that waited for room
+ *   ladder        dl_level*    picks the HTB class at each level
+ *                 dl_depart    records the time queued
+ *   interface     dl_egress    hands the packet on to whatever is attached next
+ */
+#include "classify.h"
+#include "dscp.h"
+#include "queue.h"
+#include "transit.h"
+
+char __license[] SEC("license") = "Apache-2.0";
+
+/* Lets bpf2go give Go the constants. */
+const enum limit *unused_limit __attribute__((unused));
+const enum band *unused_band __attribute__((unused));
+const enum slot *unused_slot __attribute__((unused));
+const enum tag *unused_tag __attribute__((unused));
+const enum subject *unused_subject __attribute__((unused));
+const enum device *unused_device __attribute__((unused));
+
+/* serve's answer for a packet that goes on without being queued. */
+#define UNQUEUED (-2)
+
+/* Once Dueline's devices are gone, a program that is left behind does nothing. */
+static __always_inline bool installed(void)
+{
+	return device_index(DEVICE_SPLITTER);
+}
+
+/* Returns false for a GSO packet whose segments cannot be worked out. */
+static __always_inline bool measure(struct __sk_buff *skb, const struct lane *lane, __u32 headers, struct size *size)
+{
+	__u32 extra = lane->overhead - ETH_HEADER;
+	__u32 mss = skb->gso_size;
+	__u32 length = skb->len;
+
+	size->segments = 1;
+	size->each = size->last = length + extra;
+	if (!mss)
+		return true;
+	if (!headers || headers >= length)
+		return false;
+	__u32 full = (length - headers - 1) / mss;
+
+	size->segments = full + 1;
+	size->last -= full * mss;
+	if (full)
+		size->each = headers + mss + extra;
+	return size->segments == skb->gso_segs;
+}
+
+static __always_inline int split(struct __sk_buff *skb, const struct lane *lane, struct queue *queue, __u64 now)
+{
+	__u32 splitter = device_index(DEVICE_SPLITTER);
+
+	return is_alive(skb, splitter, &queue->splitter, lane->stall_ns, now) ? bpf_redirect(splitter, 0) : UNQUEUED;
+}
+
+/* Polices a packet in transit and sends it to its next device. headers is -1 for
+ * one that has been through the splitter. */
+__noinline int serve(struct __sk_buff *skb, int headers)
+{
+	__u32 lane_key = skb->cb[CB_LANE], slot = transit_slot(skb), flags = skb->cb[CB_FLAGS];
+	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
+	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
+	enum policing result = POLICE_BEST_EFFORT;
+	__u64 now = now_ns();
+	struct size size;
+
+	if (!lane || !queue)
+		return UNQUEUED;
+	bool known = measure(skb, lane, headers < 0 ? 0 : headers, &size);
+
+	if (headers >= 0 && (!known || (size.segments > 1 && lane->queued && !may_go_whole(lane, queue, &size, now))))
+		return split(skb, lane, queue, now);
+
+	if (slot != SLOT_NONE && slot < SLOT_NEIGHBOR) {
+		__u32 pacer = flags & CB_TCP ? device_index(DEVICE_PACER) : 0;
+		enum pacing pacing = pacer ? PACING_ALLOWED : PACING_NEVER;
+
+		if (flags & CB_PACED)
+			pacing = pacer && time_away(skb, now) < PACE_PATIENCE_NS ? PACING_DONE : PACING_EXPIRED;
+		result = police(slot, &size, pacing, now);
+		if (result == POLICE_DROP)
+			return TC_ACT_SHOT;
+		if (result == POLICE_SPLIT)
+			return split(skb, lane, queue, now);
+		if (result == POLICE_PACE) {
+			if (!(flags & CB_PACED))
+				stamp_time(skb, now);
+			skb->cb[CB_FLAGS] = flags | CB_PACED;
+			return bpf_redirect(pacer, 0);
+		}
+	}
+	if (!lane->queued)
+		return UNQUEUED;
+
+	bool guaranteed = result == POLICE_GUARANTEED;
+	__u32 ladder = device_index(lane_key);
+
+	if (lane->has_dscp)
+		mark_dscp(skb, lane->dscp, guaranteed);
+	if (!is_alive(skb, ladder, &queue->ladder, lane->stall_ns, now)) {
+		if (guaranteed)
+			record_delay(slot, size.segments, 0, true);
+		return UNQUEUED;
+	}
+	stamp_time(skb, now);
+	skb->cb[CB_FLAGS] = CB_MAGIC | enqueue(lane_key, slot, guaranteed, &size, now);
+	return bpf_redirect(ladder, 0);
+}
+
+static __always_inline int shape(struct __sk_buff *skb, __u32 lane_key)
+{
+	struct verdict verdict = {};
+
+	if (!installed())
+		return TC_ACT_NEXT;
+	if (skb->tc_index == TAG_DONE) {
+		skb->tc_index = 0;
+		return TC_ACT_NEXT;
+	}
+	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
+
+	if (!lane)
+		return TC_ACT_NEXT;
+	classify(skb, lane_key, lane, &verdict);
+	/* An arrival has already used the wire, so what must not wait skips the queue. */
+	if (is_ingress(lane_key) && (verdict.slot >= SLOT_NEIGHBOR || (!verdict.slot && !lane->queued)))
+		return TC_ACT_NEXT;
+
+	begin_transit(skb, lane_key, verdict.slot, verdict.tcp);
+	int action = serve(skb, verdict.headers & 0xffff);
+
+	if (action != UNQUEUED)
+		return action;
+	end_transit(skb);
+	return TC_ACT_NEXT;
+}
+
+SEC("tc")
+int dl_egress(struct __sk_buff *skb)
+{
+	return shape(skb, skb->ifindex << 1);
+}
+
+SEC("tc")
+int dl_ingress(struct __sk_buff *skb)
+{
+	return shape(skb, skb->ifindex << 1 | 1);
+}
+
+SEC("tc")
+int dl_tag(struct __sk_buff *skb)
+{
+	__u32 ifindex = skb->ifindex;
+	struct port *port = bpf_map_lookup_elem(&ports, &ifindex);
+
+	if (port && installed()) {
+		skb->tc_index = port->tag;
+		/* If a later tcx program accepts the packet, this replaces tc_index. */
+		skb->tc_classid = port->tag;
+	}
+	return TC_ACT_NEXT;
+}
+
+SEC("tc")
+int dl_resume(struct __sk_buff *skb)
+{
+	__u32 lane_key = skb->cb[CB_LANE];
+
+	if (!in_transit(skb))
+		return TC_ACT_SHOT;
+	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
+
+	if (queue && !(skb->cb[CB_FLAGS] & CB_PACED))
+		queue->splitter.waiting_since = 0;
+	if (transit_slot(skb) == SLOT_PROBE)
+		return TC_ACT_SHOT;
+	int action = serve(skb, -1);
+
+	return action == UNQUEUED ? send_home(skb) : action;
+}
+
+SEC("tc")
+int dl_depart(struct __sk_buff *skb)
+{
+	__u32 lane_key = skb->cb[CB_LANE], band = skb->cb[CB_FLAGS] & CB_BAND_MASK;
+
+	if (!in_transit(skb))
+		return TC_ACT_SHOT;
+	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
+
+	if (queue)
+		queue->ladder.waiting_since = 0;
+	if (transit_slot(skb) == SLOT_PROBE)
+		return TC_ACT_SHOT;
+	if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
+		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
+		__u64 now = now_ns();
+
+		leave_busy_period(queue, segments, now);
+		record_delay(transit_slot(skb), segments, time_away(skb, now), false);
+	}
+	return send_home(skb);
+}
+
+/* Each level of the ladder reads one octal digit of the band. */
+static __always_inline int pick_class(struct __sk_buff *skb, __u32 shift)
+{
+	skb->tc_classid = ((skb->cb[CB_FLAGS] & CB_BAND_MASK) >> shift & 7) + 1;
+	return TC_ACT_OK;
+}
+
+SEC("tc")
+int dl_level0(struct __sk_buff *skb)
+{
+	return pick_class(skb, 6);
+}
+
+SEC("tc")
+int dl_level1(struct __sk_buff *skb)
+{
+	return pick_class(skb, 3);
+}
+
+SEC("tc")
+int dl_level2(struct __sk_buff *skb)
+{
+	return pick_class(skb, 0);
+}
+
+/* The pacer has a class for each slot. */
+SEC("tc")
+int dl_pace(struct __sk_buff *skb)
+{
+	skb->tc_classid = transit_slot(skb);
+	return TC_ACT_OK;
+}

@@ -1,0 +1,159 @@
+/* Leaky buckets. Room is counted in nanobits, so nothing is ever rounded. */
+#pragma once
+
+#include "state.h"
+
+/* TCP that has waited in the pacer for this long is given up. */
+#define PACE_PATIENCE_NS (2 * NSEC_PER_SEC)
+
+/* What a packet weighs on the wire. A GSO packet is its segments. */
+struct size {
+	__u32 segments;
+	__u32 each; /* all segments but the last */
+	__u32 last;
+};
+
+static __always_inline __u64 wire_bytes(const struct size *size)
+{
+	return (__u64)(size->segments - 1) * size->each + size->last;
+}
+
+static __always_inline __u64 nanobits(__u64 bytes)
+{
+	return bytes * 8 * NSEC_PER_SEC;
+}
+
+/* What is still used of a bucket after elapsed nanoseconds. Cutting it to the
+ * depth lets a contract shrink under traffic without a pause. */
+static __always_inline __u64 drain(const struct bucket *bucket, __u64 used, __u64 elapsed)
+{
+	if (used > bucket->depth)
+		used = bucket->depth;
+	if (elapsed > used / bucket->rate)
+		return 0;
+	return used - elapsed * bucket->rate;
+}
+
+static __always_inline bool take(const struct bucket *bucket, __u64 *used, __u64 cost)
+{
+	if (*used + cost > bucket->depth)
+		return false;
+	*used += cost;
+	return true;
+}
+
+/* Charges every bucket if all have room, and none otherwise. The caller holds
+ * the meter's lock. */
+static __always_inline bool conforms(const struct contract *contract, struct meter *meter,
+				     const struct size *size, __u64 now)
+{
+	__u64 least = contract->min_packet;
+	__u64 cost = nanobits((size->segments - 1) * (size->each > least ? size->each : least) +
+			      (size->last > least ? size->last : least));
+	__u64 elapsed = since(meter->policed_at, now);
+	__u32 count = contract->bucket_count;
+
+	if (size->each > contract->max_packet)
+		return false;
+	meter->policed_at += elapsed;
+	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
+		meter->used[i] = drain(&contract->buckets[i], meter->used[i], elapsed);
+	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
+		if (meter->used[i] + cost > contract->buckets[i].depth)
+			return false;
+	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
+		meter->used[i] += cost;
+	return true;
+}
+
+static __always_inline void count(struct tally *tally, const struct size *size)
+{
+	tally->packets += size->segments;
+	tally->bytes += wire_bytes(size);
+}
+
+enum policing {
+	POLICE_GUARANTEED, /* conforms to a contract with a bound */
+	POLICE_BEST_EFFORT,
+	POLICE_DROP,
+	POLICE_SPLIT, /* does not conform whole; some segments may */
+	POLICE_PACE,
+};
+
+/* Over a short round trip, TCP cannot find a policer's rate from losses: it
+ * empties the bucket, loses a window and sleeps for a timeout. So TCP that would
+ * be dropped first waits for room in a short queue, the pacer. */
+enum pacing {
+	PACING_NEVER,
+	PACING_ALLOWED,
+	PACING_DONE,    /* it has just left the pacer, and may go back */
+	PACING_EXPIRED, /* the same, but may not */
+};
+
+static __always_inline enum policing police_locked(const struct contract *contract, struct meter *meter,
+						   const struct size *size, enum pacing pacing, __u64 now)
+{
+	__u64 bytes = wire_bytes(size);
+	bool waited = pacing >= PACING_DONE;
+
+	if (waited) {
+		meter->paced -= bytes < meter->paced ? bytes : meter->paced;
+		meter->pace_progress_at = now;
+	} else if (since(meter->pace_progress_at, now) > PACE_PATIENCE_NS) {
+		meter->paced = 0; /* the pacer lost them */
+	}
+
+	bool would_overtake = pacing == PACING_ALLOWED && meter->paced;
+
+	if (!would_overtake && conforms(contract, meter, size, now)) {
+		/* A packet that waited for room has no claim to the bound. */
+		count(waited && contract->guaranteed ? &meter->excess : &meter->conforming, size);
+		return contract->guaranteed ? POLICE_GUARANTEED : POLICE_BEST_EFFORT;
+	}
+	if (size->segments > 1)
+		return POLICE_SPLIT;
+	if (!contract->drop_excess) {
+		count(&meter->excess, size);
+		return POLICE_BEST_EFFORT;
+	}
+	if ((pacing == PACING_ALLOWED || pacing == PACING_DONE) && bytes <= contract->max_packet &&
+	    meter->paced + bytes <= contract->pace_limit) {
+		if (!meter->paced)
+			meter->pace_progress_at = now;
+		meter->paced += bytes;
+		return POLICE_PACE;
+	}
+	count(&meter->dropped, size);
+	return POLICE_DROP;
+}
+
+__noinline int police(__u32 slot, const struct size *size, int pacing, __u64 now)
+{
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
+	struct meter *meter = bpf_map_lookup_elem(&meters, &slot);
+
+	if (!contract || !meter || !size)
+		return POLICE_BEST_EFFORT;
+	bpf_spin_lock(&meter->lock);
+	enum policing result = police_locked(contract, meter, size, pacing, now);
+
+	bpf_spin_unlock(&meter->lock);
+	return result;
+}
+
+/* Notes how long a conforming packet was queued. A packet that could not be
+ * queued at all is late, since its promise was not kept. */
+static __always_inline void record_delay(__u32 slot, __u32 segments, __u64 delay, bool bypassed)
+{
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
+	struct meter *meter = bpf_map_lookup_elem(&meters, &slot);
+
+	if (!contract || !meter)
+		return;
+	bpf_spin_lock(&meter->lock);
+	if (delay > meter->worst_ns)
+		meter->worst_ns = delay;
+	if (bypassed || delay > contract->late_ns)
+		meter->late += segments;
+	bpf_spin_unlock(&meter->lock);
+}

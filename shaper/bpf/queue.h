@@ -1,0 +1,105 @@
+/* Chooses a packet's band, and keeps track of the lane's busy periods. */
+#pragma once
+
+#include "police.h"
+
+/* Best effort is dropped by a qdisc, out of our sight, so the estimate of the
+ * backlog would grow without end under a flood. */
+#define MAX_BACKLOG_NS NSEC_PER_SEC
+
+static __always_inline __u64 wire_ns(const struct lane *lane, const struct size *size)
+{
+	return nanobits(wire_bytes(size)) / lane->rate + 1;
+}
+
+/* The qdisc charges a GSO packet for one set of headers, and cannot interrupt
+ * it. Both errors stay within offload_ns if it goes whole only while the link is
+ * nearly idle. */
+static __always_inline bool may_go_whole(const struct lane *lane, const struct queue *queue,
+					 const struct size *size, __u64 now)
+{
+	return since(now, queue->wire_free_at) + wire_ns(lane, size) <= lane->offload_ns;
+}
+
+/* The caller holds the queue's lock. */
+static __always_inline __u32 protected_band(const struct lane *lane, struct queue *queue, __u32 slot,
+					    __u64 cost, __u64 now)
+{
+	__u64 elapsed = since(queue->bands_policed_at, now);
+
+	queue->bands_policed_at += elapsed;
+	queue->neighbor_used = drain(&lane->neighbor, queue->neighbor_used, elapsed);
+	queue->control_used = drain(&lane->control, queue->control_used, elapsed);
+	if (slot == SLOT_NEIGHBOR && take(&lane->neighbor, &queue->neighbor_used, cost))
+		return BAND_NEIGHBOR;
+	return take(&lane->control, &queue->control_used, cost) ? BAND_CONTROL : BAND_BEST_EFFORT;
+}
+
+/* Intervals count from the start of the busy period. A new table takes over
+ * only then, when there is no packet that it could reorder. The caller holds
+ * the queue's lock. */
+static __always_inline void join_busy_period(const struct lane *lane, struct queue *queue, __u32 segments, __u64 now)
+{
+	/* Packets that a qdisc reset threw away never depart. */
+	if (!queue->guaranteed || since(queue->progress_at, now) > lane->stall_ns) {
+		queue->guaranteed = 0;
+		queue->periods++;
+		queue->period_start = queue->progress_at = now;
+		queue->table = lane->table;
+	}
+	queue->guaranteed += segments;
+}
+
+static __always_inline __u32 flow_band(__u32 lane_key, __u32 which, __u32 slot, __u64 age)
+{
+	struct table_key key = { lane_key, which };
+	struct table *table = bpf_map_lookup_elem(&tables, &key);
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
+
+	if (!table || !contract)
+		return BAND_CONTROL - 1;
+	__u64 interval = table->intervals > 1 ? age / table->rotation_ns : 0;
+	__u64 row = which ? contract->rows[1] : contract->rows[0];
+
+	if (interval >= table->intervals)
+		interval = table->intervals - 1;
+	if (row >= table->rows)
+		row = table->rows - 1;
+	__u64 index = row * table->intervals + interval;
+
+	return index < BAND_BEST_EFFORT ? table->bands[index] : BAND_CONTROL - 1;
+}
+
+/* Counts a packet into the lane and returns its band. */
+__noinline int enqueue(__u32 lane_key, __u32 slot, bool guaranteed, const struct size *size, __u64 now)
+{
+	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
+	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
+	__u32 band = BAND_BEST_EFFORT;
+
+	if (!lane || !queue || !size)
+		return band;
+	__u64 busy = wire_ns(lane, size);
+
+	bpf_spin_lock(&queue->lock);
+	__u64 backlog = since(now, queue->wire_free_at) + busy;
+
+	queue->wire_free_at = now + (backlog < MAX_BACKLOG_NS ? backlog : MAX_BACKLOG_NS);
+	if (guaranteed)
+		join_busy_period(lane, queue, size->segments, now);
+	else if (slot == SLOT_NEIGHBOR || slot == SLOT_CONTROL)
+		band = protected_band(lane, queue, slot, nanobits(wire_bytes(size)), now);
+	__u64 age = since(queue->period_start, now);
+	__u32 which = queue->table;
+
+	bpf_spin_unlock(&queue->lock);
+	return guaranteed ? flow_band(lane_key, which, slot, age) : band;
+}
+
+static __always_inline void leave_busy_period(struct queue *queue, __u32 segments, __u64 now)
+{
+	bpf_spin_lock(&queue->lock);
+	queue->guaranteed -= segments < queue->guaranteed ? segments : queue->guaranteed;
+	queue->progress_at = now;
+	bpf_spin_unlock(&queue->lock);
+}

@@ -1,0 +1,269 @@
+/* The maps that Go and the programs share.
+ *
+ * They are pinned and outlive the process that made them, so their layout is a
+ * stored format: see stateFormat in pins.go before changing one. Go writes the
+ * configuration maps by replacing whole entries, and the programs alone write
+ * meters, queues, fragments and translations. */
+#pragma once
+
+#include <stdbool.h>
+#include <linux/bpf.h>
+#include <linux/pkt_cls.h>
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#define NSEC_PER_SEC 1000000000ULL
+#define ETH_HEADER 14
+
+enum limit {
+	MAX_BUCKETS = 8,
+	MAX_LANES = 16,
+	MAX_CONTRACTS = 16384,
+	MAX_PODS = 4096,
+	MAX_RULES = 1000000,
+	MAX_NESTING = 8,
+	MAX_VXLAN_PORTS = 4,
+};
+
+/* Lower bands are served first. */
+enum band {
+	BAND_NEIGHBOR = 0,
+	BAND_FIRST_FLOW = 1,
+	BAND_CONTROL = 447,
+	BAND_BEST_EFFORT = 448,
+};
+
+/* A slot names a contract. These name traffic that has none. */
+enum slot {
+	SLOT_NONE = 0,
+	SLOT_NEIGHBOR = 0xfff0,
+	SLOT_CONTROL,
+	SLOT_EXEMPT,
+	SLOT_PROBE,
+};
+
+/* Values of skb->tc_index. A pod's tag is TAG_POD plus its number, and
+ * TAG_POD alone is a pod that no flow names. */
+enum tag {
+	TAG_DONE = 0x7dd1,
+	TAG_POD = 0x8000,
+};
+
+/* A subject is whoever a rule speaks for on this node's side of the link: the
+ * hash of a pod's UID or of a prefix, or one of these. */
+enum subject {
+	SUBJECT_CONTROL = 1,
+	SUBJECT_EXEMPT,
+	SUBJECT_OWN_ADDRESS,
+};
+
+/* Keys of the devices map, beside each lane's own key for its ladder. */
+enum device {
+	DEVICE_SPLITTER = 0,
+	DEVICE_PACER = 1,
+};
+
+struct bucket {
+	__u64 rate;  /* bits a second */
+	__u64 depth; /* nanobits, so that rate times nanoseconds is exact */
+};
+
+/* One direction of a link. Its key is ifindex * 2, plus 1 for ingress. */
+struct lane {
+	struct bucket neighbor;
+	struct bucket control;
+	__u64 rate;
+	__u64 offload_ns; /* backlog up to which a GSO packet is queued whole */
+	__u64 stall_ns;   /* silence after which a device counts as broken */
+	__u32 overhead;
+	__u16 vxlan_ports[MAX_VXLAN_PORTS];
+	__u8 queued; /* without it, the lane only polices */
+	__u8 table;  /* which of the two tables the next busy period uses */
+	__u8 has_dscp;
+	__u8 dscp;
+};
+
+struct table_key {
+	__u32 lane;
+	__u32 table;
+};
+
+/* bands[row * intervals + interval], with a row for each class. */
+struct table {
+	__u64 rotation_ns;
+	__u32 intervals;
+	__u32 rows;
+	__u16 bands[BAND_BEST_EFFORT];
+};
+
+/* Notices a device that takes packets and gives none back. */
+struct watchdog {
+	__u64 waiting_since;
+	__u64 probed_at;
+};
+
+struct queue {
+	struct bpf_spin_lock lock;
+	__u32 table;
+	__u64 guaranteed; /* segments now in the flows' bands */
+	__u64 periods;    /* busy periods begun */
+	__u64 period_start;
+	__u64 progress_at;
+	__u64 wire_free_at; /* when all that was queued will have been sent */
+	__u64 neighbor_used;
+	__u64 control_used;
+	__u64 bands_policed_at;
+	struct watchdog ladder;
+	struct watchdog splitter;
+};
+
+struct contract {
+	struct bucket buckets[MAX_BUCKETS];
+	__u8 id[16]; /* lets the next process find the slot again */
+	__u64 late_ns;
+	__u64 pace_limit; /* bytes of TCP that may wait for room */
+	__u32 lane;
+	__u32 max_packet;
+	__u32 min_packet;
+	__u16 rows[2]; /* in each of the lane's tables */
+	__u8 bucket_count;
+	__u8 guaranteed;
+	__u8 drop_excess;
+	__u8 pad[5];
+};
+
+struct tally {
+	__u64 packets;
+	__u64 bytes;
+};
+
+struct meter {
+	struct bpf_spin_lock lock;
+	__u32 pad;
+	__u64 used[MAX_BUCKETS]; /* nanobits */
+	__u64 policed_at;
+	__u64 paced; /* bytes now in the pacer */
+	__u64 pace_progress_at;
+	struct tally conforming;
+	struct tally excess;
+	struct tally dropped;
+	__u64 late;
+	__u64 worst_ns;
+};
+
+struct address {
+	__u8 family; /* 4 or 6 */
+	__u8 bytes[16];
+};
+
+struct local_key {
+	__u32 prefixlen;
+	__u32 lane;
+	struct address address;
+	__u8 pad[3];
+};
+
+/* The subjects that hold an address, most specific first, ended by zero. */
+struct subjects {
+	__u64 ids[MAX_NESTING];
+};
+
+struct rule_key {
+	__u32 prefixlen;
+	__u32 lane;
+	__u64 subject;
+	__u16 port; /* zero for any */
+	__u8 protocol; /* zero for any */
+	struct address peer;
+	__u8 pad[4];
+};
+
+/* The host end of a pod's veth. */
+struct port {
+	__u64 owner; /* the last pod bound to it */
+	__u32 tag;
+	__u32 pad;
+};
+
+struct pod {
+	__u64 subject;
+	__u64 incarnation;
+	__u32 ifindex;
+	__u32 master;  /* its bridge, if any */
+	__u8 receives; /* it has inbound flows */
+	__u8 movable;  /* its veth was first another pod's */
+	__u8 pad[6];
+};
+
+/* A datagram in fragments, or a translated connection. */
+struct conversation {
+	__u32 lane;
+	__u32 id;
+	__u16 tag;
+	__u8 protocol;
+	struct address local;
+	struct address peer;
+	__u8 pad[3];
+};
+
+#define MAP(name, kind, key_type, value_type, entries, flags) \
+	struct {                                              \
+		__uint(type, kind);                           \
+		__type(key, key_type);                        \
+		__type(value, value_type);                    \
+		__uint(max_entries, entries);                 \
+		__uint(map_flags, flags);                     \
+	} name SEC(".maps")
+
+/* Without preallocation, a replaced entry stays whole for whoever is reading it. */
+#define HASH(name, key, value, entries) MAP(name, BPF_MAP_TYPE_HASH, key, value, entries, BPF_F_NO_PREALLOC)
+#define TRIE(name, key, value, entries) MAP(name, BPF_MAP_TYPE_LPM_TRIE, key, value, entries, BPF_F_NO_PREALLOC)
+
+HASH(lanes, __u32, struct lane, MAX_LANES);
+HASH(tables, struct table_key, struct table, 2 * MAX_LANES);
+HASH(queues, __u32, struct queue, MAX_LANES);
+HASH(contracts, __u32, struct contract, MAX_CONTRACTS);
+HASH(meters, __u32, struct meter, MAX_CONTRACTS);
+HASH(ports, __u32, struct port, 2 * MAX_PODS);
+HASH(pods, __u32, struct pod, MAX_PODS);
+TRIE(locals, struct local_key, struct subjects, 4 * MAX_CONTRACTS);
+TRIE(rules, struct rule_key, __u32, MAX_RULES);
+MAP(fragments, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u32, 4096, 0);
+MAP(translations, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u64, 16384, 0);
+
+/* The kernel takes a device out of this map when it is deleted, so no packet is
+ * ever sent to one that has gone. */
+MAP(devices, BPF_MAP_TYPE_DEVMAP_HASH, __u32, __u32, MAX_LANES + 2, 0);
+
+/* Tests that set injected_clock put the time here. */
+MAP(clock, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
+const volatile bool injected_clock = false;
+
+static __always_inline __u64 now_ns(void)
+{
+	if (injected_clock) {
+		__u32 zero = 0;
+		__u64 *now = bpf_map_lookup_elem(&clock, &zero);
+
+		return now ? *now : 0;
+	}
+	return bpf_ktime_get_ns();
+}
+
+/* Another CPU may have stored a time later than the one that we read. */
+static __always_inline __u64 since(__u64 then, __u64 now)
+{
+	return now > then ? now - then : 0;
+}
+
+static __always_inline __u32 device_index(__u32 key)
+{
+	__u32 *ifindex = bpf_map_lookup_elem(&devices, &key);
+
+	return ifindex ? *ifindex : 0;
+}
+
+static __always_inline bool is_ingress(__u32 lane_key)
+{
+	return lane_key & 1;
+}

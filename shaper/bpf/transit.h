@@ -1,0 +1,94 @@
+/* Carries a packet into Dueline's devices and back to its interface. */
+#pragma once
+
+#include "state.h"
+
+/* While a packet is away, skb->cb holds: */
+#define CB_TIME 0     /* when it left, in units of 8 ns */
+#define CB_PRIORITY 1 /* its own skb->priority */
+#define CB_SLOT 2     /* its queue mapping << 16 | slot */
+#define CB_LANE 3
+#define CB_FLAGS 4 /* these, and its band: */
+#define CB_MAGIC 0xd1e50000
+#define CB_MAGIC_MASK 0xffff0000
+#define CB_TCP 0x8000
+#define CB_PACED 0x4000
+#define CB_BAND_MASK 0x01ff
+
+/* Lets the programs and filters that come after ours see the packet. */
+#define TC_ACT_NEXT TC_ACT_UNSPEC
+
+static __always_inline bool in_transit(struct __sk_buff *skb)
+{
+	return (skb->cb[CB_FLAGS] & CB_MAGIC_MASK) == CB_MAGIC;
+}
+
+static __always_inline __u32 transit_slot(struct __sk_buff *skb)
+{
+	return skb->cb[CB_SLOT] & 0xffff;
+}
+
+static __always_inline void stamp_time(struct __sk_buff *skb, __u64 now)
+{
+	skb->cb[CB_TIME] = now >> 3;
+}
+
+static __always_inline __u64 time_away(struct __sk_buff *skb, __u64 now)
+{
+	__s32 ticks = (__u32)(now >> 3) - skb->cb[CB_TIME];
+
+	return ticks > 0 ? (__u64)ticks << 3 : 0;
+}
+
+static __always_inline void begin_transit(struct __sk_buff *skb, __u32 lane_key, __u32 slot, bool tcp)
+{
+	skb->cb[CB_PRIORITY] = skb->priority;
+	skb->cb[CB_SLOT] = skb->queue_mapping << 16 | slot;
+	skb->cb[CB_LANE] = lane_key;
+	skb->cb[CB_FLAGS] = CB_MAGIC | (tcp ? CB_TCP : 0);
+	/* HTB lets a priority choose the class, and any pod can set one. */
+	skb->priority = 0;
+}
+
+static __always_inline void end_transit(struct __sk_buff *skb)
+{
+	skb->priority = skb->cb[CB_PRIORITY];
+	skb->queue_mapping = skb->cb[CB_SLOT] >> 16;
+	skb->cb[0] = skb->cb[1] = skb->cb[2] = skb->cb[3] = skb->cb[4] = 0;
+}
+
+static __always_inline int send_home(struct __sk_buff *skb)
+{
+	__u32 lane_key = skb->cb[CB_LANE];
+
+	end_transit(skb);
+	skb->tc_index = TAG_DONE;
+	return bpf_redirect(lane_key >> 1, is_ingress(lane_key) ? BPF_F_INGRESS : 0);
+}
+
+/* Reports whether a device may be given the packet. One that has returned
+ * nothing for stall_ns (it is down, say) gets only a copy now and then, which is
+ * thrown away when it comes out, so packets pass unshaped rather than vanish. */
+static __always_inline bool is_alive(struct __sk_buff *skb, __u32 ifindex, struct watchdog *watchdog,
+				     __u64 stall_ns, __u64 now)
+{
+	__u64 waiting_since = watchdog->waiting_since;
+
+	if (!ifindex)
+		return false;
+	if (!waiting_since) {
+		watchdog->waiting_since = now;
+		return true;
+	}
+	if (since(waiting_since, now) <= stall_ns)
+		return true;
+	if (since(watchdog->probed_at, now) > stall_ns / 8) {
+		__u32 slot = skb->cb[CB_SLOT];
+
+		watchdog->probed_at = now;
+		skb->cb[CB_SLOT] = SLOT_PROBE;
+		bpf_clone_redirect(skb, ifindex, 0);
+		skb->cb[CB_SLOT] = slot;
+	}
+	return !watchdog->waiting_since;
+}

@@ -1,0 +1,220 @@
+//go:build linux
+
+package shaper
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// slot is a contract's number in the maps, and its class in the pacer.
+type slot uint32
+
+// lastSlot leaves room for a whole new set of contracts beside the old one.
+const lastSlot = 2 * slot(bpfLimitMAX_CONTRACTS)
+
+// contract is one flow's promise to one pod, or to its local addresses.
+type contract struct {
+	bpfContract
+	lane *lane
+	pace htbClass
+}
+
+// holder is whoever gets one contract.
+type holder struct {
+	name string
+	// A pod is known by its own subject, and anything else by its prefixes.
+	pod      *boundPod
+	prefixes []netip.Prefix
+}
+
+// compiled is what the maps should hold.
+type compiled struct {
+	contracts map[slot]*contract
+	rules     *ruleSet
+}
+
+// compile turns the plan into map entries. A flow that does not fit is left out
+// whole, and never displaces an older one.
+func (r *run) compile() *compiled {
+	want := &compiled{contracts: map[slot]*contract{}, rules: newRuleSet(r.state.rules.capacity())}
+	slots := r.newSlotAllocator()
+	for _, lane := range r.lanes {
+		if !want.rules.addLane(lane, r.host) {
+			lane.report.fail(faultf(reasonLimit, "the node's table of %d rules is full", want.rules.capacity))
+		}
+	}
+	// Flows already in the kernel go first.
+	for _, inForce := range []bool{true, false} {
+		for _, lane := range r.lanes {
+			for i := range lane.Flows {
+				if flow := &lane.Flows[i]; slots.flows[digest("flow", lane.link.Name, flow.ID)] == inForce {
+					lane.report.failFlow(flow.ID, r.compileFlow(want, slots, lane, i))
+				}
+			}
+		}
+	}
+	return want
+}
+
+func (r *run) compileFlow(want *compiled, slots *slotAllocator, lane *lane, rank int) *Fault {
+	flow := &lane.Flows[rank]
+	holders, fault := r.holders(lane, flow)
+	if len(want.contracts)+len(holders) > r.state.contracts.capacity() {
+		return faultf(reasonLimit, "the node's table of %d contracts is full", r.state.contracts.capacity())
+	}
+	if !want.rules.hasRoom(flow, holders) {
+		return faultf(reasonLimit, "the node's table of %d rules is full", want.rules.capacity)
+	}
+	template := newContract(lane, flow)
+	for _, holder := range holders {
+		c := template
+		binary.BigEndian.PutUint64(c.Id[8:], digest("holder", fmt.Sprint(lane.key), holder.name))
+		slot := slots.slotFor(c.Id)
+		want.contracts[slot] = &c
+		want.rules.addContract(lane, rank, holder, slot)
+	}
+	return fault
+}
+
+// holders returns those that can be served, and a fault for the first that cannot.
+func (r *run) holders(lane *lane, flow *Flow) (holders []holder, fault *Fault) {
+	if len(flow.Local) > 0 {
+		holders = append(holders, holder{prefixes: flow.Local})
+	}
+	for _, uid := range flow.Pods {
+		pod := r.pods[uid]
+		switch {
+		case pod == nil:
+			fault = cmp.Or(fault, faultf(reasonNoPodInterface, "the plan does not describe the pod with UID %s", uid))
+		case pod.fault != nil:
+			fault = cmp.Or(fault, pod.fault)
+		case pod.HostNetwork && !lane.ingress:
+			holders = append(holders, holder{name: uid, prefixes: []netip.Prefix{anywhere}})
+		case pod.veth == nil:
+			holders = append(holders, holder{name: uid, prefixes: pod.prefixes()})
+		default:
+			holders = append(holders, holder{name: uid, pod: pod})
+		}
+	}
+	return holders, fault
+}
+
+func newContract(lane *lane, flow *Flow) contract {
+	c := contract{lane: lane, bpfContract: bpfContract{
+		LateNs:      uint64(flow.Late),
+		Lane:        uint32(lane.key),
+		MaxPacket:   uint32(min(flow.MaxPacket, maxPacket)),
+		MinPacket:   uint32(flow.MinPacket),
+		BucketCount: uint8(len(flow.Buckets)),
+		Guaranteed:  flag(flow.Class > 0),
+		DropExcess:  flag(flow.DropExcess),
+	}}
+	binary.BigEndian.PutUint64(c.Id[:], digest("flow", lane.link.Name, flow.ID))
+	row, _ := slices.BinarySearch(lane.rows, flow.Class)
+	c.Rows = [2]uint16{uint16(row), uint16(row)}
+
+	// What is used of a bucket stays with its place, so the order must not depend
+	// on how the user lists them.
+	buckets := slices.SortedFunc(slices.Values(flow.Buckets), func(a, b Bucket) int {
+		return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
+	})
+	for i, bucket := range buckets {
+		c.Buckets[i].Rate, c.Buckets[i].Depth = bucket.encode()
+	}
+	if flow.paced() {
+		c.PaceLimit = uint64(max(sentIn(paceDelay, buckets[0].Rate), 4*lane.link.frame()))
+		c.pace = paceClass(lane.link, buckets[0])
+	}
+	return c
+}
+
+// encode gives the depth in nanobits.
+func (b Bucket) encode() (rate, depth uint64) {
+	return uint64(b.Rate), uint64(min(b.Burst, maxBurst)) * 8 * uint64(time.Second)
+}
+
+// slotAllocator keeps each contract in its slot, and gives a new contract none that
+// an old rule or queued packet may still name.
+type slotAllocator struct {
+	byID  map[[16]uint8]slot
+	flows map[uint64]bool
+	taken map[slot]bool
+	last  slot
+}
+
+func (r *run) newSlotAllocator() *slotAllocator {
+	a := &slotAllocator{byID: map[[16]uint8]slot{}, flows: map[uint64]bool{}, taken: map[slot]bool{}}
+	for slot, contract := range r.state.contracts.entries {
+		a.byID[contract.Id], a.taken[slot], a.last = slot, true, max(a.last, slot)
+		a.flows[binary.BigEndian.Uint64(contract.Id[:])] = true
+	}
+	for _, slot := range r.state.rules.entries {
+		a.taken[slot] = true
+	}
+	return a
+}
+
+func (a *slotAllocator) slotFor(id [16]uint8) slot {
+	if slot, ok := a.byID[id]; ok {
+		return slot
+	}
+	for range lastSlot {
+		if a.last = a.last%lastSlot + 1; !a.taken[a.last] {
+			break
+		}
+	}
+	a.byID[id], a.taken[a.last] = a.last, true
+	return a.last
+}
+
+// withdraw ends the contracts that the plan no longer has. Their packets are best
+// effort from here on.
+func (r *run) withdraw(want *compiled) error {
+	for slot, old := range r.state.contracts.entries {
+		if kept := want.contracts[slot]; kept != nil {
+			continue
+		}
+		for _, lane := range r.lanes {
+			lane.withdrawn = lane.withdrawn || uint32(lane.key) == old.Lane
+		}
+		if err := r.state.contracts.remove(slot); err != nil {
+			return err
+		}
+	}
+	return r.state.meters.keep(r.state.contracts.has)
+}
+
+// install writes the contracts, and then the rules that lead to them.
+func (r *run) install(want *compiled) error {
+	if err := r.ensurePacer(want); err != nil {
+		return err
+	}
+	edited := map[laneKey]bool{}
+	for slot, contract := range want.contracts {
+		if old, kept := r.state.contracts.entries[slot]; kept && old != contract.bpfContract {
+			edited[contract.lane.key] = true
+		}
+		if err := r.state.meters.create(slot); err != nil {
+			return err
+		}
+		if err := r.state.contracts.put(slot, contract.bpfContract); err != nil {
+			return err
+		}
+	}
+	if err := r.state.rules.sync(want.rules.slots()); err != nil {
+		return err
+	}
+	if err := r.state.locals.sync(want.rules.locals()); err != nil {
+		return err
+	}
+	// What a larger contract let in must have left before its room is given away.
+	for key := range edited {
+		r.awaitIdle(key)
+	}
+	return nil
+}

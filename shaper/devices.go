@@ -1,0 +1,167 @@
+//go:build linux
+
+package shaper
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// Dueline's queues are qdiscs on macvlans that lead nowhere: each sits on one end
+// of a veth pair whose egress hook takes the packet back. Unlike a trip through
+// the veth itself, which ends in a per-CPU backlog, that keeps the order in which
+// the qdisc released the packets.
+const (
+	devicePrefix = "dueline"
+	// resumeBase carries the splitter and the pacer.
+	resumeBase = devicePrefix + "0"
+	// departBase carries the ladders.
+	departBase = devicePrefix + "1"
+	// splitter accepts no GSO packets, so the kernel cuts them up on the way in.
+	splitter = devicePrefix + "-split"
+	pacer    = devicePrefix + "-pace"
+
+	deviceMTU = 65535
+	// deviceQueueLength is the limit of each flow's band. The policers keep the
+	// bands far below it.
+	deviceQueueLength = 1 << 30
+	drainPatience     = 2 * time.Second
+)
+
+var sharedDevices = []string{resumeBase, departBase, splitter, pacer}
+
+func isOurs(link netlink.Link) bool {
+	name := link.Attrs().Name
+	return slices.Contains(sharedDevices, name) || (link.Type() == "macvlan" && strings.HasPrefix(name, devicePrefix+"-"))
+}
+
+func (r *run) ensureSharedDevices() error {
+	r.hooks = map[hook]string{}
+	if r.host.byName(resumeBase) == nil || r.host.byName(departBase) == nil {
+		r.noteMissing(resumeBase)
+		attrs := deviceAttrs(resumeBase)
+		pair := &netlink.Veth{LinkAttrs: attrs, PeerName: departBase, PeerTxQLen: -1}
+		if err := netlink.LinkAdd(pair); err != nil {
+			return needs("veth (CONFIG_VETH)", fmt.Errorf("create %s: %w", resumeBase, err))
+		}
+	}
+	for name, program := range map[string]string{resumeBase: bpfProgDlResume, departBase: bpfProgDlDepart} {
+		base, err := r.bringUp(name)
+		if err != nil {
+			return err
+		}
+		at := hook{ifindex: base.Attrs().Index}
+		r.hooks[at] = program
+		if _, err := r.attach(at, program); err != nil {
+			return err
+		}
+	}
+
+	device, err := r.ensureMacvlan(splitter, resumeBase)
+	if err != nil {
+		return err
+	}
+	if device.Attrs().GSOMaxSegs != 1 {
+		if err := netlink.LinkSetGSOMaxSegs(device, 1); err != nil {
+			return fmt.Errorf("configure %s: %w", splitter, err)
+		}
+	}
+	return r.state.devices.put(uint32(bpfDeviceDEVICE_SPLITTER), uint32(device.Attrs().Index))
+}
+
+// noteMissing reports a repair if the maps show that the device should be there.
+func (r *run) noteMissing(name string) {
+	if len(r.state.lanes.entries) > 0 {
+		r.repaired("recreated the device %s", name)
+	}
+}
+
+func deviceAttrs(name string) netlink.LinkAttrs {
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.MTU, attrs.TxQLen = name, deviceMTU, deviceQueueLength
+	attrs.NumTxQueues, attrs.NumRxQueues = 1, 1
+	return attrs
+}
+
+func (r *run) ensureMacvlan(name, base string) (netlink.Link, error) {
+	if r.host.byName(name) == nil {
+		attrs := deviceAttrs(name)
+		attrs.ParentIndex = r.host.byName(base).Attrs().Index
+		if err := netlink.LinkAdd(&netlink.Macvlan{LinkAttrs: attrs, Mode: netlink.MACVLAN_MODE_PRIVATE}); err != nil {
+			return nil, needs("macvlan (CONFIG_MACVLAN)", fmt.Errorf("create %s: %w", name, err))
+		}
+	}
+	return r.bringUp(name)
+}
+
+// bringUp starts one of our devices, with no address and nothing to say, and adds
+// it to the listing.
+func (r *run) bringUp(name string) (netlink.Link, error) {
+	device := r.host.byName(name)
+	if device != nil && device.Attrs().Flags&net.FlagUp != 0 {
+		return device, nil
+	}
+	if device != nil {
+		r.repaired("brought %s up again", name)
+	} else {
+		var err error
+		if device, err = netlink.LinkByName(name); err != nil {
+			return nil, fmt.Errorf("find %s: %w", name, err)
+		}
+		r.host.links = append(r.host.links, device)
+		r.host.byIndex[device.Attrs().Index] = device
+	}
+	// This fails on a kernel without IPv6, where there is nothing to turn off.
+	_ = netlink.LinkSetIP6AddrGenMode(device, nl.IN6_ADDR_GEN_MODE_NONE)
+	if err := errors.Join(netlink.LinkSetARPOff(device), netlink.LinkSetUp(device)); err != nil {
+		return nil, fmt.Errorf("bring up %s: %w", name, err)
+	}
+	device.Attrs().Flags |= net.FlagUp
+	return device, nil
+}
+
+// removeDevices deletes those of our devices that are not wanted, after letting
+// their queues run out.
+func (r *run) removeDevices(wanted func(name string) bool) error {
+	var doomed []netlink.Link
+	for _, link := range r.host.links {
+		if isOurs(link) && !wanted(link.Attrs().Name) {
+			doomed = append(doomed, link)
+		}
+	}
+	poll(drainPatience, func() bool { return !slices.ContainsFunc(doomed, hasBacklog) })
+	for _, link := range doomed {
+		if err := r.removeDevice(link); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *run) removeDevice(link netlink.Link) error {
+	index := link.Attrs().Index
+	// A macvlan or a veth's peer may have gone with an earlier device.
+	if err := netlink.LinkDel(link); err != nil && !errors.Is(err, unix.ENODEV) {
+		return fmt.Errorf("delete %s: %w", link.Attrs().Name, err)
+	}
+	r.host.links = slices.DeleteFunc(r.host.links, func(l netlink.Link) bool { return l == link })
+	delete(r.host.byIndex, index)
+	delete(r.host.qdiscs, index)
+	return nil
+}
+
+func hasBacklog(link netlink.Link) bool {
+	qdiscs, _ := netlink.QdiscList(link)
+	return slices.ContainsFunc(qdiscs, func(qdisc netlink.Qdisc) bool {
+		stats := qdisc.Attrs().Statistics
+		return stats != nil && stats.Queue != nil && stats.Queue.Qlen > 0
+	})
+}

@@ -1,0 +1,201 @@
+//go:build linux
+
+package shaper
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	kt "github.com/dueline/dueline/internal/kerneltest"
+	"github.com/dueline/dueline/internal/probe"
+)
+
+const (
+	kbit Rate = 1e3
+	mbit Rate = 1e6
+
+	fullPacket = 1538
+	// voiceBound is wide enough for a machine that stalls, and half of what the
+	// best-effort queue holds.
+	voiceBound = bestEffortDelay / 2
+)
+
+// node is a network with a shaper open on its node.
+type node struct {
+	*kt.Network
+	*Shaper
+	t testing.TB
+}
+
+func newNode(t testing.TB, options ...func(*Options)) *node {
+	t.Helper()
+	n := &node{Network: kt.New(t), t: t}
+	n.open(options...)
+	t.Cleanup(func() { kt.Must(t, n.Close()) })
+	return n
+}
+
+func (n *node) open(options ...func(*Options)) {
+	n.t.Helper()
+	o := Options{BPFFS: n.BPFFS}
+	for _, option := range options {
+		option(&o)
+	}
+	kt.Must(n.t, n.Node.Do(func() (err error) {
+		n.Shaper, err = Open(o)
+		return err
+	}))
+}
+
+// restart stands for a new process.
+func (n *node) restart(options ...func(*Options)) {
+	n.t.Helper()
+	kt.Must(n.t, n.Close())
+	n.open(options...)
+}
+
+func withoutTCX(o *Options) { o.withoutTCX = true }
+
+// eachHook runs a test as on a kernel with tcx, and as on one without.
+func eachHook(t *testing.T, test func(*testing.T, func(*Options))) {
+	t.Run("tcx", func(t *testing.T) { test(t, func(*Options) {}) })
+	t.Run("clsact", func(t *testing.T) { test(t, withoutTCX) })
+}
+
+func (n *node) try(plan Plan) Report {
+	n.t.Helper()
+	report, err := n.Apply(plan)
+	kt.Must(n.t, err)
+	return report
+}
+
+// apply wants the whole plan in force.
+func (n *node) apply(plan Plan) Report {
+	n.t.Helper()
+	report := n.try(plan)
+	for _, link := range report.Links {
+		if link.Fault != nil {
+			n.t.Fatalf("link %s: %+v", link.Name, *link.Fault)
+		}
+		for id, fault := range link.FlowFaults {
+			n.t.Fatalf("flow %s: %+v", id, *fault)
+		}
+	}
+	return report
+}
+
+func (n *node) counters(id string) Counters {
+	n.t.Helper()
+	reading, err := n.Read()
+	kt.Must(n.t, err)
+	return reading.Flow("uplink", id)
+}
+
+// conforming returns how many of a flow's packets conformed while fn ran.
+func (n *node) conforming(id string, fn func()) int {
+	before := n.counters(id).Conforming.Packets
+	fn()
+	return int(n.counters(id).Conforming.Packets - before)
+}
+
+// recognises reports whether all of a short stream, or none of it, went to the flow.
+func (n *node) recognises(id string, stream probe.Stream) bool {
+	n.t.Helper()
+	var result probe.Result
+	counted := n.conforming(id, func() { result = kt.Send(n.t, 50*time.Millisecond, stream)[0] })
+	if result.Sent == 0 || result.Lost() > 0 || (counted != 0 && counted != result.Sent) {
+		n.t.Fatalf("%d packets counted for %s: %v", counted, id, result)
+	}
+	return counted > 0
+}
+
+func wantFault(t testing.TB, fault *Fault, reason string) {
+	t.Helper()
+	if fault == nil || fault.Reason != reason {
+		t.Fatalf("got the fault %+v, want %s", fault, reason)
+	}
+	t.Log(fault.Message)
+}
+
+func uplink(rate Rate, flows ...Flow) Link {
+	return Link{
+		Name: "uplink", Rate: rate, Overhead: 38, MTU: 1500, CatchUp: max(6000, sentIn(100*time.Microsecond, rate)),
+		NeighborBand: Bucket{rate / 1000, 512}, ControlBand: Bucket{rate / 20, 16 << 10},
+		Control: []Match{{Ports: []uint16{6443}, AnyPeer: true}},
+		Egress:  Lane{Flows: flows},
+	}
+}
+
+func planOf(link Link, pods ...Pod) Plan {
+	return Plan{Links: []Link{link}, Pods: pods, IdentifyPods: true}
+}
+
+// podOf describes a pod whose UID is its name.
+func podOf(name string, addresses ...netip.Addr) Pod {
+	return Pod{UID: name, Name: name, Addresses: addresses}
+}
+
+func udpTo(ports ...uint16) []Match {
+	return []Match{{Protocol: protocolUDP, Ports: ports, AnyPeer: true}}
+}
+
+// voiceFlow has room to spare for a voice stream. With no pods, it is the node's own.
+func voiceFlow(pods ...string) Flow {
+	flow := Flow{
+		ID: "voice", Pods: pods, Matches: udpTo(5004), Buckets: []Bucket{{2 * mbit, 16 << 10}},
+		MaxPacket: fullPacket, Class: 1, Late: time.Second,
+	}
+	if len(pods) == 0 {
+		flow.Local = []netip.Prefix{hostPrefix(kt.Node4), hostPrefix(kt.Node6)}
+	}
+	return flow
+}
+
+// rateLimit covers everything that its pods send or receive.
+func rateLimit(id string, bucket Bucket, pods ...string) Flow {
+	return Flow{ID: id, Pods: pods, Matches: []Match{{AnyPeer: true}}, Buckets: []Bucket{bucket}, MaxPacket: fullPacket, DropExcess: true}
+}
+
+func at(address netip.Addr, port uint16) netip.AddrPort { return netip.AddrPortFrom(address, port) }
+
+// voice is 500 small packets a second.
+func voice(from, to probe.Host, address netip.Addr) probe.Stream {
+	return probe.Stream{From: from, To: to, Destination: at(address, 5004), Rate: 1e6, Burst: 250, Packet: 250}
+}
+
+// blast is full packets at a rate that it keeps even if it is woken late.
+func blast(from, to probe.Host, destination netip.AddrPort, rate Rate) probe.Stream {
+	return probe.Stream{From: from, To: to, Destination: destination, Rate: int64(rate), Burst: 8 * fullPacket, Packet: fullPacket}
+}
+
+// arrivalRate is that of full packets, leaving out the first part, where a burst is spent.
+func arrivalRate(result probe.Result) Rate {
+	arrivals := result.Arrivals[len(result.Arrivals)/5:]
+	if len(arrivals) < 2 {
+		return 0
+	}
+	return Rate(float64(len(arrivals)-1) * fullPacket * 8 / arrivals[len(arrivals)-1].At.Sub(arrivals[0].At).Seconds())
+}
+
+func wantRate(t testing.TB, got, want Rate, tolerance float64) {
+	t.Helper()
+	ratio := float64(got) / float64(want)
+	t.Logf("%.4f of %d bit/s", ratio, want)
+	if ratio < 1-tolerance || ratio > 1+tolerance {
+		t.Errorf("got %d bit/s, want %d within %v%%", got, want, 100*tolerance)
+	}
+}
+
+// worstWindow is the most by which any window of full packets exceeds the rate.
+func worstWindow(result probe.Result, rate Rate) (worst Size) {
+	var backlog Size
+	for i, arrival := range result.Arrivals {
+		if i > 0 {
+			backlog = max(0, backlog-sentIn(max(0, arrival.At.Sub(result.Arrivals[i-1].At)), rate))
+		}
+		backlog += fullPacket
+		worst = max(worst, backlog)
+	}
+	return worst
+}

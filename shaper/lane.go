@@ -1,0 +1,185 @@
+//go:build linux
+
+package shaper
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+)
+
+const (
+	// minStall is longer than any pause of a working machine.
+	minStall = 250 * time.Millisecond
+	// idlePatience bounds the wait for a busy period to end. Admission keeps busy
+	// periods finite, but a lane with a bound of many seconds can have longer ones.
+	idlePatience = 5 * time.Second
+)
+
+// laneKey is the interface's index times two, plus one for ingress.
+type laneKey uint32
+
+// lane is one direction of a link that is being shaped.
+type lane struct {
+	*Lane
+	link    *Link
+	report  *LinkReport
+	device  netlink.Link
+	ingress bool
+	key     laneKey
+	rows    []int64
+
+	// withdrawn is set when a contract has ended, so that its packets may
+	// still be queued.
+	withdrawn       bool
+	overheadChanged bool
+}
+
+func newLane(link *Link, report *LinkReport, device netlink.Link, ingress bool) *lane {
+	l := &lane{Lane: &link.Egress, link: link, report: report, device: device, ingress: ingress}
+	l.key = laneKey(device.Attrs().Index << 1)
+	if ingress {
+		l.Lane = &link.Ingress
+		l.key++
+	}
+	l.rows = l.classes()
+	return l
+}
+
+// queued is false for arrivals that only have rate limits, which need no queue.
+func (l *lane) queued() bool { return !l.ingress || len(l.rows) > 0 }
+
+func (l *Link) frame() Size { return Size(l.MTU) + l.Overhead }
+
+func (l *lane) config(host *host) bpfLane {
+	link := l.link
+	config := bpfLane{
+		Rate:       uint64(link.Rate),
+		OffloadNs:  uint64(transmitTime(link.Offload, link.Rate)),
+		StallNs:    uint64(minStall + 2*transmitTime(link.frame()+link.NeighborBand.Burst, link.Rate)),
+		Overhead:   uint32(link.Overhead),
+		VxlanPorts: vxlanPorts(host),
+		Queued:     flag(l.queued()),
+	}
+	config.Neighbor.Rate, config.Neighbor.Depth = link.NeighborBand.encode()
+	config.Control.Rate, config.Control.Depth = link.ControlBand.encode()
+	if link.DSCP != nil && !l.ingress {
+		config.HasDscp, config.Dscp = 1, *link.DSCP
+	}
+	return config
+}
+
+// vxlanPorts are the standard port, Linux's own, and those of the host's devices.
+func vxlanPorts(host *host) (ports [bpfLimitMAX_VXLAN_PORTS]uint16) {
+	known := []uint16{4789, 8472}
+	for _, link := range host.links {
+		if vxlan, ok := link.(*netlink.Vxlan); ok && !slices.Contains(known, uint16(vxlan.Port)) {
+			known = append(known, uint16(vxlan.Port))
+		}
+	}
+	copy(ports[:], known)
+	return ports
+}
+
+func (l *lane) table() bpfTable {
+	table := bpfTable{RotationNs: uint64(l.Rotation), Intervals: uint32(l.intervals()), Rows: uint32(len(l.rows))}
+	copy(table.Bands[:], bandTable(l.rows, l.intervals()))
+	return table
+}
+
+// programLane brings a lane's queue in line with the plan.
+func (r *run) programLane(lane *lane, want *compiled) error {
+	before, existed := r.state.lanes.entries[lane.key]
+	lane.overheadChanged = existed && Size(before.Overhead) != lane.link.Overhead
+	if lane.queued() {
+		if err := r.ensureLadder(lane); err != nil {
+			// Packets pass by a missing ladder, and are still policed.
+			lane.report.Fault = programmingFault(err)
+			if errors.Is(err, netlink.ErrDumpInterrupted) {
+				return err
+			}
+		}
+	}
+	if err := r.state.queues.create(lane.key); err != nil {
+		return err
+	}
+
+	config := lane.config(r.host)
+	config.Table = before.Table
+	switched := existed && r.orderChanges(lane, before.Table, want)
+	if switched {
+		// The other table may still be in use, if the last change never took over.
+		poll(idlePatience, func() bool {
+			queue := r.readQueue(lane.key)
+			return queue.Guaranteed == 0 || queue.Table == uint32(before.Table)
+		})
+		config.Table ^= 1
+		if err := r.stageRows(lane, config.Table, want); err != nil {
+			return err
+		}
+	}
+	if err := r.state.tables.put(bpfTableKey{Lane: uint32(lane.key), Table: uint32(config.Table)}, lane.table()); err != nil {
+		return err
+	}
+	if err := r.state.lanes.put(lane.key, config); err != nil {
+		return err
+	}
+	if switched || lane.withdrawn {
+		r.awaitIdle(lane.key)
+	}
+	return nil
+}
+
+// orderChanges reports whether the plan would put a packet in another band than
+// the table in force does.
+func (r *run) orderChanges(lane *lane, table uint8, want *compiled) bool {
+	if r.state.tables.entries[bpfTableKey{Lane: uint32(lane.key), Table: uint32(table)}] != lane.table() {
+		return true
+	}
+	for slot, contract := range want.contracts {
+		if old, kept := r.state.contracts.entries[slot]; kept && contract.lane == lane && old.Rows[table] != contract.Rows[table] {
+			return true
+		}
+	}
+	return false
+}
+
+// stageRows gives the contracts in force their rows in the table that comes next.
+func (r *run) stageRows(lane *lane, next uint8, want *compiled) error {
+	for slot, contract := range want.contracts {
+		old, kept := r.state.contracts.entries[slot]
+		if !kept || contract.lane != lane {
+			continue
+		}
+		old.Rows[next] = contract.Rows[next]
+		if err := r.state.contracts.put(slot, old); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitIdle returns when the busy period now under way has ended.
+func (r *run) awaitIdle(key laneKey) {
+	began := r.readQueue(key)
+	poll(idlePatience, func() bool {
+		queue := r.readQueue(key)
+		return queue.Guaranteed == 0 || queue.Periods != began.Periods
+	})
+}
+
+// readQueue gives an idle queue for one that cannot be read.
+func (r *run) readQueue(key laneKey) (queue bpfQueue) {
+	_ = r.state.queues.kernel.LookupWithFlags(&key, &queue, ebpf.LookupLock)
+	return queue
+}
+
+func flag(set bool) uint8 {
+	if set {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,130 @@
+//go:build linux
+
+package shaper
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+)
+
+// kernelMap is a BPF map and a copy of what it holds, so that only differences are
+// written.
+type kernelMap[K, V comparable] struct {
+	name    string
+	kernel  *ebpf.Map
+	entries map[K]V
+}
+
+func readMap[K, V comparable](s *store, name string, into **kernelMap[K, V]) error {
+	m := &kernelMap[K, V]{name: name, kernel: s.maps[name], entries: map[K]V{}}
+	*into = m
+	var (
+		key   K
+		value V
+	)
+	iterator := m.kernel.Iterate()
+	for iterator.Next(&key, &value) {
+		m.entries[key] = value
+	}
+	if err := iterator.Err(); err != nil {
+		return fmt.Errorf("read the %s map: %w", name, err)
+	}
+	return nil
+}
+
+func (m *kernelMap[K, V]) has(key K) bool {
+	_, ok := m.entries[key]
+	return ok
+}
+
+func (m *kernelMap[K, V]) put(key K, value V) error {
+	if old, ok := m.entries[key]; ok && old == value {
+		return nil
+	}
+	if err := m.kernel.Put(&key, &value); err != nil {
+		return fmt.Errorf("write the %s map: %w", m.name, err)
+	}
+	m.entries[key] = value
+	return nil
+}
+
+// create adds a zero entry if there is none, and never touches a live one.
+func (m *kernelMap[K, V]) create(key K) error {
+	if m.has(key) {
+		return nil
+	}
+	var zero V
+	return m.put(key, zero)
+}
+
+func (m *kernelMap[K, V]) remove(key K) error {
+	if err := m.kernel.Delete(&key); err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
+		return fmt.Errorf("delete from the %s map: %w", m.name, err)
+	}
+	delete(m.entries, key)
+	return nil
+}
+
+// keep removes every entry that is not wanted.
+func (m *kernelMap[K, V]) keep(wanted func(K) bool) error {
+	for key := range m.entries {
+		if wanted(key) {
+			continue
+		}
+		if err := m.remove(key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sync makes the map hold exactly want. It adds before it removes, so that a
+// packet which both the old and new entries cover is never missed, unless there
+// is no room for both.
+func (m *kernelMap[K, V]) sync(want map[K]V) error {
+	wanted := func(key K) bool { _, ok := want[key]; return ok }
+	if len(m.entries)+len(want) > m.capacity() {
+		if err := m.keep(wanted); err != nil {
+			return err
+		}
+	}
+	for key, value := range want {
+		if err := m.put(key, value); err != nil {
+			return err
+		}
+	}
+	return m.keep(wanted)
+}
+
+func (m *kernelMap[K, V]) capacity() int { return int(m.kernel.MaxEntries()) }
+
+// state is the maps that Go writes.
+type state struct {
+	devices   *kernelMap[uint32, uint32]
+	lanes     *kernelMap[laneKey, bpfLane]
+	tables    *kernelMap[bpfTableKey, bpfTable]
+	queues    *kernelMap[laneKey, bpfQueue]
+	contracts *kernelMap[slot, bpfContract]
+	meters    *kernelMap[slot, bpfMeter]
+	ports     *kernelMap[uint32, bpfPort]
+	pods      *kernelMap[uint32, bpfPod]
+	locals    *kernelMap[bpfLocalKey, bpfSubjects]
+	rules     *kernelMap[bpfRuleKey, slot]
+}
+
+func (m *state) read(s *store) error {
+	return errors.Join(
+		readMap(s, bpfMapDevices, &m.devices),
+		readMap(s, bpfMapLanes, &m.lanes),
+		readMap(s, bpfMapTables, &m.tables),
+		readMap(s, bpfMapQueues, &m.queues),
+		readMap(s, bpfMapContracts, &m.contracts),
+		readMap(s, bpfMapMeters, &m.meters),
+		readMap(s, bpfMapPorts, &m.ports),
+		readMap(s, bpfMapPods, &m.pods),
+		readMap(s, bpfMapLocals, &m.locals),
+		readMap(s, bpfMapRules, &m.rules),
+	)
+}

@@ -1,0 +1,115 @@
+package shaper
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Rate is in bits a second.
+type Rate int64
+
+// Size is in bytes on the wire: IP length plus the link's overhead.
+type Size int64
+
+// Plan is all that a network namespace should do. The zero Plan leaves nothing in
+// the kernel.
+type Plan struct {
+	// Links are programmed in order; one that would shape an earlier one's
+	// packets again is refused.
+	Links []Link
+	// Pods are those that the flows name.
+	Pods []Pod
+	// IdentifyPods treats every veth that is not a link as a pod's. What comes out
+	// of one then matches only its own pod's flows, whatever its addresses.
+	IdentifyPods bool
+}
+
+// Link is one interface.
+type Link struct {
+	Name string
+	// Interface is empty for the one with the default route.
+	Interface string
+	// Rate is zero to shape nothing and only report on the interface.
+	Rate     Rate
+	Overhead Size
+	// MTU is the largest IP packet that the plan allows for.
+	MTU int
+	// CatchUp is how much may leave at once after a late timer.
+	CatchUp Size
+	// Offload is the backlog up to which a GSO packet is queued whole.
+	Offload Size
+	// NeighborBand limits the ARP and neighbour discovery served ahead of all flows.
+	NeighborBand Bucket
+	// ControlBand limits the traffic served between the flows and best effort.
+	ControlBand Bucket
+	// Control picks out that traffic, among what the host itself sends and
+	// receives. Ports match at either end, and no protocol means TCP and UDP.
+	Control []Match
+	// DSCP, if set, is put on conforming packets and cleared from all others.
+	DSCP *uint8
+
+	Egress, Ingress Lane
+}
+
+// Lane is one direction of a link. A packet of class p that arrives in interval e
+// of a busy period is served in the order of (e+p, p), which is that of Wrege's
+// RPQ+. One interval gives static priority.
+type Lane struct {
+	Rotation  time.Duration
+	Intervals int
+	// Flows are in order of precedence between equal matches.
+	Flows []Flow
+	// Exempt are senders that skip the ingress queue unless they match a flow.
+	Exempt []netip.Prefix
+}
+
+// Flow is a contract, and the packets that it covers.
+type Flow struct {
+	// ID is unique in its link. While it stays the same, so do the flow's buckets
+	// and counters.
+	ID string
+	// Pods are UIDs from [Plan.Pods]. Each gets the whole contract.
+	Pods []string
+	// Local are addresses on this side of the link, which share one contract.
+	Local   []netip.Prefix
+	Matches []Match
+
+	Buckets   []Bucket
+	MaxPacket Size
+	// MinPacket is the least that a packet is charged.
+	MinPacket Size
+	// Class is zero for a plain rate limit, whose packets are best effort.
+	Class int64
+	// Late is the time queued past which a packet counts as late.
+	Late time.Duration
+	// DropExcess drops what does not conform, which is otherwise best effort.
+	DropExcess bool
+}
+
+// Match picks out packets by what is at the far side of the link.
+type Match struct {
+	// Protocol is an IP protocol number, or zero for any.
+	Protocol uint8
+	// Ports are destination ports; none means any.
+	Ports []uint16
+	// AnyPeer matches every address. Otherwise only Peers match.
+	AnyPeer bool
+	Peers   []netip.Prefix
+}
+
+// Bucket is a leaky bucket.
+type Bucket struct {
+	Rate  Rate
+	Burst Size
+}
+
+// Pod is a sender or receiver on this host.
+type Pod struct {
+	UID string
+	// Name is for messages.
+	Name      string
+	Addresses []netip.Addr
+	// Restarts must change when the pod may have been given a new interface.
+	Restarts    int
+	HostNetwork bool
+}

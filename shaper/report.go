@@ -1,0 +1,114 @@
+package shaper
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"time"
+)
+
+// Report says how much of a plan is in force.
+type Report struct {
+	// Links has an entry for each link of the plan, in order.
+	Links []LinkReport
+	// Repairs describes state that someone else had changed, and that was put back.
+	Repairs []string
+}
+
+// LinkReport is the state of one link.
+type LinkReport struct {
+	Name      string
+	Interface string
+	// Speed is zero where it is unknown, or made up by a virtual device.
+	Speed Rate
+	MTU   int
+	// Fault is set when none of the link's promises can be relied on.
+	Fault *Fault
+	// FlowFaults has, by ID, the flows that are not fully enforced.
+	FlowFaults map[string]*Fault
+}
+
+// Fault says why something is not enforced.
+type Fault struct {
+	// Reason is a CamelCase word.
+	Reason  string
+	Message string
+}
+
+const (
+	reasonNoInterface    = "InterfaceNotFound"
+	reasonInterfaceDown  = "InterfaceDown"
+	reasonUnsupported    = "InterfaceUnsupported"
+	reasonDuplicate      = "DuplicateLink"
+	reasonMTU            = "MTUExceeded"
+	reasonSpeed          = "RateAboveSpeed"
+	reasonForeignShaper  = "ForeignShaper"
+	reasonKernel         = "KernelFeatureMissing"
+	reasonFailed         = "ProgrammingFailed"
+	reasonLimit          = "LimitExceeded"
+	reasonNoPodInterface = "PodInterfaceNotFound"
+	reasonOpaqueTunnel   = "OpaqueTunnel"
+	reasonIdentityLost   = "PodIdentityLost"
+	reasonOtherInterface = "RoutedElsewhere"
+)
+
+func faultf(reason, format string, args ...any) *Fault {
+	return &Fault{Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+// fail keeps a link's first fault.
+func (r *LinkReport) fail(fault *Fault) {
+	if r.Fault == nil {
+		r.Fault = fault
+	}
+}
+
+// failFlow keeps a flow's first fault.
+func (r *LinkReport) failFlow(id string, fault *Fault) {
+	if fault == nil || r.FlowFaults[id] != nil {
+		return
+	}
+	if r.FlowFaults == nil {
+		r.FlowFaults = map[string]*Fault{}
+	}
+	r.FlowFaults[id] = fault
+}
+
+// Tally counts packets. A GSO packet counts as its segments.
+type Tally struct {
+	Packets int64
+	Bytes   Size
+}
+
+// Counters say what became of a flow's packets, summed over its pods.
+type Counters struct {
+	Conforming Tally
+	// Excess did not conform, and was passed on with no promise.
+	Excess Tally
+	// Dropped did not conform, and was dropped for it.
+	Dropped Tally
+	// Late conformed, but was queued for longer than [Flow.Late], or passed
+	// unshaped because the queue was broken.
+	Late        int64
+	WorstQueued time.Duration
+}
+
+// Reading is every flow's counters at one time.
+type Reading struct {
+	flows map[uint64]Counters
+}
+
+// Flow returns the counters of a flow, which are zero if the kernel has no such flow.
+func (r Reading) Flow(link, id string) Counters {
+	return r.flows[digest("flow", link, id)]
+}
+
+// digest names things in the kernel's maps, where there is no room for their real
+// names. It is part of the stored format.
+func digest(parts ...string) uint64 {
+	hash := sha256.New()
+	for _, part := range parts {
+		fmt.Fprintf(hash, "%d:%s", len(part), part)
+	}
+	return binary.BigEndian.Uint64(hash.Sum(nil))
+}

@@ -1,0 +1,189 @@
+//go:build linux
+
+package shaper
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"unsafe"
+)
+
+// anywhere stands for every address of both families.
+var anywhere = netip.Prefix{}
+
+// rule is a slot, and the rank of its flow for settling ties.
+type rule struct {
+	slot slot
+	rank int
+}
+
+type localPrefix struct {
+	lane   laneKey
+	prefix netip.Prefix
+}
+
+// subjectUse is a subject at a prefix, and the flows that rely on it being found.
+type subjectUse struct {
+	subject uint64
+	lane    *lane
+	ranks   []int
+}
+
+// ruleSet builds the two tries of bpf/classify.h: rules, from a subject and what a
+// packet says about its far end to a slot; and locals, from an address on this
+// side to the subjects that hold it.
+type ruleSet struct {
+	capacity int
+	rules    map[bpfRuleKey]rule
+	subjects map[localPrefix][]*subjectUse
+}
+
+func newRuleSet(capacity int) *ruleSet {
+	return &ruleSet{capacity: capacity, rules: map[bpfRuleKey]rule{}, subjects: map[localPrefix][]*subjectUse{}}
+}
+
+// addLane adds the rules that belong to no flow, and reports whether all fit.
+func (s *ruleSet) addLane(lane *lane, host *host) bool {
+	for _, match := range lane.link.Control {
+		protocols := []uint8{match.Protocol}
+		if match.Protocol == 0 {
+			protocols = []uint8{protocolTCP, protocolUDP}
+		}
+		for _, match.Protocol = range protocols {
+			s.add(lane.key, uint64(bpfSubjectSUBJECT_CONTROL), match, rule{slot: slot(bpfSlotSLOT_CONTROL)})
+		}
+	}
+	if lane.ingress {
+		var own Match
+		for _, address := range host.addresses {
+			own.Peers = append(own.Peers, hostPrefix(address))
+		}
+		exempt := rule{slot: slot(bpfSlotSLOT_EXEMPT)}
+		s.add(lane.key, uint64(bpfSubjectSUBJECT_OWN_ADDRESS), own, exempt)
+		s.add(lane.key, uint64(bpfSubjectSUBJECT_EXEMPT), Match{Peers: lane.Exempt}, exempt)
+	}
+	return len(s.rules) < s.capacity
+}
+
+func (s *ruleSet) hasRoom(flow *Flow, holders []holder) bool {
+	subjects, each := 0, 0
+	for _, holder := range holders {
+		subjects += max(len(holder.prefixes), 1)
+	}
+	for _, match := range flow.Matches {
+		each += len(match.ports()) * len(match.peers())
+	}
+	return len(s.rules)+subjects*each <= s.capacity
+}
+
+func (s *ruleSet) addContract(lane *lane, rank int, holder holder, slot slot) {
+	var subjects []uint64
+	if holder.pod != nil {
+		subjects = append(subjects, holder.pod.subject())
+		if lane.ingress {
+			for _, prefix := range holder.pod.prefixes() {
+				s.addSubject(lane, rank, prefix, holder.pod.subject())
+			}
+		}
+	}
+	for _, prefix := range holder.prefixes {
+		subject := digest("prefix", fmt.Sprint(prefix.Masked()))
+		subjects = append(subjects, subject)
+		s.addSubject(lane, rank, prefix.Masked(), subject)
+	}
+	for _, subject := range subjects {
+		for _, match := range lane.Flows[rank].Matches {
+			s.add(lane.key, subject, match, rule{slot, rank})
+		}
+	}
+}
+
+func (s *ruleSet) addSubject(lane *lane, rank int, prefix netip.Prefix, subject uint64) {
+	at := localPrefix{lane.key, prefix}
+	i := slices.IndexFunc(s.subjects[at], func(use *subjectUse) bool { return use.subject == subject })
+	if i < 0 {
+		i = len(s.subjects[at])
+		s.subjects[at] = append(s.subjects[at], &subjectUse{subject: subject, lane: lane})
+	}
+	s.subjects[at][i].ranks = append(s.subjects[at][i].ranks, rank)
+}
+
+func (s *ruleSet) add(lane laneKey, subject uint64, match Match, added rule) {
+	key := bpfRuleKey{Lane: uint32(lane), Subject: subject, Protocol: match.Protocol}
+	const fixedBits = 8 * uint32(unsafe.Offsetof(key.Peer)-unsafe.Offsetof(key.Lane))
+	for _, key.Port = range match.ports() {
+		for _, peer := range match.peers() {
+			key.Peer.Family, key.Peer.Bytes, key.Prefixlen = encodePrefix(peer)
+			key.Prefixlen += fixedBits
+			if old, taken := s.rules[key]; taken && old.rank > added.rank || !taken && len(s.rules) < s.capacity {
+				s.rules[key] = added
+			}
+		}
+	}
+}
+
+func (s *ruleSet) slots() map[bpfRuleKey]slot {
+	slots := make(map[bpfRuleKey]slot, len(s.rules))
+	for key, rule := range s.rules {
+		slots[key] = rule.slot
+	}
+	return slots
+}
+
+// locals lists at each prefix its own subjects and then those of the prefixes
+// around it. The flows of a subject that is nested too deep get a fault.
+func (s *ruleSet) locals() map[bpfLocalKey]bpfSubjects {
+	locals := map[bpfLocalKey]bpfSubjects{}
+	for at := range s.subjects {
+		var uses []*subjectUse
+		for bits := at.prefix.Bits(); bits >= 0; bits-- {
+			uses = append(uses, s.subjects[localPrefix{at.lane, netip.PrefixFrom(at.prefix.Addr(), bits).Masked()}]...)
+		}
+		uses = append(uses, s.subjects[localPrefix{at.lane, anywhere}]...)
+
+		var value bpfSubjects
+		for i, use := range uses {
+			if i < len(value.Ids) {
+				value.Ids[i] = use.subject
+				continue
+			}
+			for _, rank := range use.ranks {
+				use.lane.report.failFlow(use.lane.Flows[rank].ID,
+					faultf(reasonLimit, "more than %d different CIDRs hold %v", len(value.Ids), at.prefix))
+			}
+		}
+		key := bpfLocalKey{Lane: uint32(at.lane)}
+		key.Address.Family, key.Address.Bytes, key.Prefixlen = encodePrefix(at.prefix)
+		key.Prefixlen += 8 * uint32(unsafe.Sizeof(key.Lane))
+		locals[key] = value
+	}
+	return locals
+}
+
+// encodePrefix gives a struct address, and how many of its bits count.
+func encodePrefix(prefix netip.Prefix) (family uint8, bytes [16]uint8, bits uint32) {
+	if prefix == anywhere {
+		return 0, bytes, 0
+	}
+	family = 6
+	if prefix.Addr().Is4() {
+		family = 4
+	}
+	copy(bytes[:], prefix.Masked().Addr().AsSlice())
+	return family, bytes, 8 + uint32(prefix.Bits())
+}
+
+func (m Match) ports() []uint16 {
+	if len(m.Ports) == 0 {
+		return []uint16{0}
+	}
+	return m.Ports
+}
+
+func (m Match) peers() []netip.Prefix {
+	if m.AnyPeer {
+		return []netip.Prefix{anywhere}
+	}
+	return m.Peers
+}

@@ -1,0 +1,122 @@
+//go:build linux
+
+package shaper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/florianl/go-tc"
+	mdnetlink "github.com/mdlayher/netlink"
+	"github.com/vishvananda/netlink"
+)
+
+// Shaper programs one network namespace. Its methods may be called from any
+// goroutine.
+type Shaper struct {
+	options Options
+	ns      *namespace
+	watcher *watcher
+
+	mu    sync.Mutex
+	tc    *tc.Tc
+	store *store
+}
+
+// Open takes charge of the calling thread's network namespace, and changes nothing
+// in it. Only one Shaper can be open in a namespace at a time.
+func Open(options Options) (_ *Shaper, err error) {
+	s := &Shaper{options: options}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, s.Close())
+		}
+	}()
+	if s.ns, err = lockNamespace(); err != nil {
+		return nil, err
+	}
+	if s.tc, err = tc.Open(&tc.Config{}); err != nil {
+		return nil, fmt.Errorf("open netlink: %w", err)
+	}
+	// The kernel's own explanations are welcome, but not needed.
+	_ = s.tc.SetOption(mdnetlink.ExtendedAcknowledge, true)
+	if s.watcher, err = watch(s.displaced); err != nil {
+		return nil, err
+	}
+	s.store = newStore(cmp.Or(options.BPFFS, "/sys/fs/bpf"), s.ns.id, options)
+	return s, nil
+}
+
+// Apply makes the kernel match the plan, changing only what differs. It returns
+// once everything that the plan leaves out has left the queues.
+//
+// What cannot be enforced is a fault in the report. An error means that the plan
+// is invalid, and nothing was changed, or that the kernel may hold parts of both
+// the old plan and the new.
+func (s *Shaper) Apply(plan Plan) (report Report, err error) {
+	if err := plan.validate(); err != nil {
+		return Report{}, fmt.Errorf("invalid plan: %w", err)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var repairs []string
+	// A listing fails if the kernel's tables change under it.
+	for range 5 {
+		run := &run{tc: s.tc, store: s.store, plan: &plan}
+		err = s.ns.do(run.apply)
+		repairs = append(repairs, run.report.Repairs...)
+		report = Report{Links: run.report.Links, Repairs: repairs}
+		if !errors.Is(err, netlink.ErrDumpInterrupted) {
+			break
+		}
+	}
+	return report, err
+}
+
+// Read returns the flows' counters.
+func (s *Shaper) Read() (reading Reading, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	err = s.ns.do(func() error {
+		reading, err = s.store.readCounters()
+		return err
+	})
+	return reading, err
+}
+
+// Changed delivers when the namespace's interfaces, routes, qdiscs or programs may
+// have changed, so that the plan should be applied again.
+func (s *Shaper) Changed() <-chan struct{} { return s.watcher.changed }
+
+// Close lets go of the namespace. Shaping goes on; applying the zero Plan ends it.
+func (s *Shaper) Close() error {
+	var errs []error
+	if s.watcher != nil {
+		errs = append(errs, s.watcher.close())
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.store != nil {
+		s.store.close()
+	}
+	if s.tc != nil {
+		errs = append(errs, s.tc.Close())
+	}
+	if s.ns != nil {
+		errs = append(errs, s.ns.close())
+	}
+	return errors.Join(errs...)
+}
+
+// displaced reports whether one of our programs is no longer first on its hook.
+func (s *Shaper) displaced() (displaced bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	err := s.ns.do(func() error {
+		displaced = s.store.displaced()
+		return nil
+	})
+	return displaced || err != nil
+}

@@ -1,0 +1,25 @@
+//go:build !linux
+
+package shaper
+
+import "errors"
+
+var errNeedsLinux = errors.New("shaping needs Linux")
+
+// Shaper programs one network namespace. It works on Linux only.
+type Shaper struct{}
+
+// Open fails, since this is not Linux.
+func Open(Options) (*Shaper, error) { return nil, errNeedsLinux }
+
+// Apply fails, since this is not Linux.
+func (*Shaper) Apply(Plan) (Report, error) { return Report{}, errNeedsLinux }
+
+// Read fails, since this is not Linux.
+func (*Shaper) Read() (Reading, error) { return Reading{}, errNeedsLinux }
+
+// Changed never delivers.
+func (*Shaper) Changed() <-chan struct{} { return nil }
+
+// Close does nothing.
+func (*Shaper) Close() error { return nil }

@@ -1,0 +1,76 @@
+//go:build linux
+
+package shaper
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// hookCheckInterval is how often the tcx hooks are looked at, since the kernel
+// announces no change to them.
+const hookCheckInterval = time.Second
+
+type watcher struct {
+	changed chan struct{}
+	conn    *netlink.Conn
+	stop    chan struct{}
+	running sync.WaitGroup
+}
+
+func watch(displaced func() bool) (*watcher, error) {
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{
+		Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR |
+			unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("subscribe to netlink events: %w", err)
+	}
+	w := &watcher{changed: make(chan struct{}, 1), conn: conn, stop: make(chan struct{})}
+	w.running.Go(func() {
+		for {
+			// An overflow means that events were lost, which is an event too.
+			if _, err := conn.Receive(); err != nil && !errors.Is(err, unix.ENOBUFS) && !w.pause() {
+				return
+			}
+			w.signal()
+		}
+	})
+	w.running.Go(func() {
+		for w.pause() {
+			if displaced() {
+				w.signal()
+			}
+		}
+	})
+	return w, nil
+}
+
+// pause returns false if the watcher is closed meanwhile.
+func (w *watcher) pause() bool {
+	select {
+	case <-w.stop:
+		return false
+	case <-time.After(hookCheckInterval):
+		return true
+	}
+}
+
+func (w *watcher) signal() {
+	select {
+	case w.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (w *watcher) close() error {
+	close(w.stop)
+	err := w.conn.Close()
+	w.running.Wait()
+	return err
+}
