@@ -1,0 +1,153 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/planner"
+)
+
+// verdictReport is the JSON form of a planner's result.
+type verdictReport struct {
+	Admitted bool          `json:"admitted"`
+	Links    []linkVerdict `json:"links"`
+	Flows    []flowVerdict `json:"flows"`
+}
+
+type decision struct {
+	Admitted bool   `json:"admitted"`
+	Reason   string `json:"reason"`
+	Message  string `json:"message"`
+}
+
+type linkVerdict struct {
+	Name string `json:"name"`
+	decision
+	Nodes    int32  `json:"nodes"`
+	Rate     string `json:"rate,omitempty"`
+	Reserved string `json:"reserved,omitempty"`
+}
+
+type flowVerdict struct {
+	Namespace string `json:"namespace"`
+	Name      string `json:"name"`
+	decision
+	BoundSeconds      *float64             `json:"boundSeconds"`
+	DelayBoundSeconds float64              `json:"delayBoundSeconds,omitempty"`
+	Terms             *v1alpha1.BoundTerms `json:"terms,omitempty"`
+	Rate              string               `json:"rate,omitempty"`
+	SelectedPods      int32                `json:"selectedPods"`
+	ServedPods        int32                `json:"servedPods"`
+	WouldFit          flowAdvice           `json:"wouldFit,omitzero"`
+	// Warnings say why an admitted Flow would not do all that it seems to.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+type flowAdvice struct {
+	DelayBoundSeconds float64 `json:"delayBoundSeconds,omitempty"`
+	RateBitsPerSecond int64   `json:"rateBitsPerSecond,omitempty"`
+	BurstBytes        int64   `json:"burstBytes,omitempty"`
+}
+
+// printVerdicts prints what the planner decided, and returns errRefused if any
+// Link or Flow is not admitted.
+func printVerdicts(w io.Writer, output format, result *planner.Result) error {
+	report := newVerdictReport(result)
+	var err error
+	if output == formatJSON {
+		err = writeJSON(w, report)
+	} else {
+		err = writeVerdictTable(w, report, result)
+	}
+	if err == nil && !report.Admitted {
+		return errRefused
+	}
+	return err
+}
+
+func newVerdictReport(result *planner.Result) verdictReport {
+	report := verdictReport{Admitted: true, Links: []linkVerdict{}, Flows: []flowVerdict{}}
+	decided := func(conditions []metav1.Condition) decision {
+		c := meta.FindStatusCondition(conditions, v1alpha1.ConditionAdmitted)
+		report.Admitted = report.Admitted && c.Status == metav1.ConditionTrue
+		return decision{c.Status == metav1.ConditionTrue, c.Reason, c.Message}
+	}
+	// Duration.Seconds rounds twice, which could put a bound above an equal one.
+	seconds := func(d time.Duration) float64 { return float64(d) / float64(time.Second) }
+
+	for _, v := range result.Links {
+		report.Links = append(report.Links, linkVerdict{v.Link.Name, decided(v.Status.Conditions), v.Status.Nodes, v.Status.Rate, v.Status.Reserved})
+	}
+	for _, v := range result.Flows {
+		flow := flowVerdict{
+			Namespace: v.Flow.Namespace, Name: v.Flow.Name, decision: decided(v.Status.Conditions),
+			DelayBoundSeconds: seconds(v.DelayBound), Terms: v.Status.Terms, Rate: v.Status.Rate,
+			SelectedPods: v.Status.SelectedPods, ServedPods: v.Status.ServedPods,
+			WouldFit: flowAdvice{seconds(v.Advice.DelayBound), v.Advice.Rate, v.Advice.Burst},
+		}
+		if v.Bound > 0 {
+			flow.BoundSeconds = new(seconds(v.Bound))
+		}
+		for _, c := range v.Status.Conditions {
+			switch c.Reason {
+			case v1alpha1.ReasonNoPods, v1alpha1.ReasonNoPeers, v1alpha1.ReasonSameNode, v1alpha1.ReasonOverlap:
+				flow.Warnings = append(flow.Warnings, c.Message)
+			}
+		}
+		report.Flows = append(report.Flows, flow)
+	}
+	return report
+}
+
+func writeVerdictTable(w io.Writer, report verdictReport, result *planner.Result) error {
+	yesNo := map[bool]string{true: "yes", false: "no"}
+	var notes []string
+	table := newTable(w)
+	if len(report.Links) > 0 {
+		fmt.Fprintln(table, "LINK\tADMITTED\tNODES\tRATE\tRESERVED")
+	}
+	for _, link := range report.Links {
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\n", link.Name, yesNo[link.Admitted], link.Nodes, cmp.Or(link.Rate, "-"), cmp.Or(link.Reserved, "-"))
+		if !link.Admitted {
+			notes = append(notes, fmt.Sprintf("Link %s is refused: %s.", link.Name, link.Message))
+		}
+	}
+	if len(report.Flows) > 0 {
+		if len(report.Links) > 0 {
+			fmt.Fprintln(table)
+		}
+		fmt.Fprintln(table, "FLOW\tADMITTED\tPODS\tRATE\tDELAY BOUND\tPROVEN")
+	}
+	for i, flow := range report.Flows {
+		name, v := flow.Namespace+"/"+flow.Name, result.Flows[i]
+		fmt.Fprintf(table, "%s\t%s\t%d/%d\t%s\t%s\t%s\n", name, yesNo[flow.Admitted], flow.ServedPods, flow.SelectedPods,
+			cmp.Or(flow.Rate, "-"), cmp.Or(string(v.Flow.Spec.DelayBound), "-"), cmp.Or(v.Status.Bound, "-"))
+		if !flow.Admitted {
+			notes = append(notes, fmt.Sprintf("%s is refused: %s.", name, flow.Message))
+		}
+		for _, warning := range flow.Warnings {
+			notes = append(notes, fmt.Sprintf("%s: %s.", name, warning))
+		}
+	}
+	if len(notes) > 0 {
+		fmt.Fprintln(table)
+	}
+	for _, note := range notes {
+		// A message can quote a manifest, which must not reach a terminal as escapes.
+		fmt.Fprintln(table, strings.Map(func(r rune) rune {
+			if unicode.IsPrint(r) {
+				return r
+			}
+			return unicode.ReplacementChar
+		}, note))
+	}
+	return table.Flush()
+}

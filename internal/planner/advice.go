@@ -1,0 +1,206 @@
+package planner
+
+import (
+	"fmt"
+	"hash/maphash"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/units"
+)
+
+const (
+	maxBound = time.Hour
+	// adviceRation is how many refusals get new advice in one live pass.
+	adviceRation = 50
+)
+
+var seed = maphash.MakeSeed()
+
+// adviceKey stands for a proposal and for everything that its tests look at.
+type adviceKey struct {
+	traffic string
+	bound   time.Duration
+	state   uint64
+}
+
+// advise says what would fit in place of a refused proposal. It must be called
+// after the last decision, so that nothing takes that room afterwards.
+func (r *pass) advise(o *obstacle) (advice Advice, ok bool) {
+	p := o.asked
+	if p == nil || !p.holdings[0].reserves() || o.reason != v1alpha1.ReasonUnschedulable && o.reason != v1alpha1.ReasonOverBudget {
+		return Advice{}, false
+	}
+	key := adviceKey{p.holdings[0].traffic.key, p.holdings[0].bound, r.stateOf(p)}
+	if r.Live && !r.memo.advice.has(key) {
+		if r.advised++; r.advised > adviceRation {
+			r.result.Unfinished = true
+			return Advice{}, false
+		}
+	}
+	return r.memo.advice.get(key, func() Advice { return r.search(p, o) }), true
+}
+
+func (r *pass) search(p *proposal, o *obstacle) Advice {
+	asked := p.holdings[0].contract
+	t := asked.traffic
+	// fits tests an edit of the Flow as enter would.
+	fits := func(bound time.Duration, buckets []admission.Bucket) bool {
+		edited := *asked.terms
+		edited.bound, edited.traffic = bound, newTraffic(buckets, t.maxPacket, t.minPacket)
+		c := &contract{terms: &edited, flow: p.flow}
+		var holdings []*holding
+		for _, wanted := range r.demandOf(asked).sites {
+			holdings = append(holdings, &holding{contract: c, site: *wanted})
+		}
+		trial := propose(holdings...)
+		trial.whole = true
+		return r.fitCapacity(trial, settled) == nil
+	}
+	capped := func(change func(*admission.Bucket)) []admission.Bucket {
+		buckets := slices.Clone(t.buckets)
+		for i := range buckets {
+			change(&buckets[i])
+		}
+		return buckets
+	}
+
+	var advice Advice
+	if !o.overRate && o.place != atBudget {
+		boundFits := func(bound int64) bool { return fits(time.Duration(bound), t.buckets) }
+		for bad := int64(asked.bound); bad < int64(maxBound); {
+			next := min(roundUp(2*bad, 2), int64(maxBound))
+			if boundFits(next) {
+				advice.DelayBound = time.Duration(edge(next, bad, boundFits))
+				break
+			}
+			bad = next
+		}
+	}
+	rateFits := func(rate int64) bool {
+		return fits(asked.bound, capped(func(b *admission.Bucket) {
+			if int64(b.Rate) == t.rate {
+				b.Rate = admission.Rate(rate)
+			}
+		}))
+	}
+	if least := int64(1000); t.rate > least && rateFits(least) {
+		advice.Rate = edge(least, t.rate, rateFits)
+	}
+	burstFits := func(burst int64) bool {
+		return fits(asked.bound, capped(func(b *admission.Bucket) { b.Burst = min(b.Burst, admission.Size(burst)) }))
+	}
+	if least := t.maxPacketOn(p.holdings[0].links[0]); !o.overRate && t.burst > least && burstFits(least) {
+		advice.Burst = edge(least, t.burst, burstFits)
+	}
+	return advice
+}
+
+// edge returns the number of three digits nearest to bad that fits, given that
+// good does. Whatever it returns has been tested.
+func edge(good, bad int64, fits func(int64) bool) int64 {
+	for {
+		low, high := min(good, bad), max(good, bad)
+		middle := roundDown(low+(high-low)/2, 3)
+		if middle <= low {
+			middle = roundUp(low+1, 3)
+		}
+		switch {
+		case middle >= high:
+			return good
+		case fits(middle):
+			good = middle
+		default:
+			bad = middle
+		}
+	}
+}
+
+func (a Advice) sentence() string {
+	var options []string
+	if a.DelayBound > 0 {
+		options = append(options, "a delayBound of "+formatDuration(a.DelayBound))
+	}
+	if a.Rate > 0 {
+		options = append(options, "a rate up to "+units.FormatRate(a.Rate))
+	}
+	if a.Burst > 0 {
+		options = append(options, "a burst up to "+units.FormatSize(a.Burst))
+	}
+	switch {
+	case len(options) == 0:
+		return "No longer bound, lower rate or smaller burst would fit by itself"
+	case a.DelayBound == 0:
+		return "No longer bound would fit, but " + strings.Join(options, " or ") + " would"
+	case a.Rate == 0:
+		return "No lower rate would fit, but " + strings.Join(options, " or ") + " would"
+	}
+	return "It would fit with " + strings.Join(options, " or ")
+}
+
+func (r *pass) stateOf(p *proposal) uint64 {
+	c := p.holdings[0].contract
+	var h maphash.Hash
+	h.SetSeed(seed)
+	fmt.Fprint(&h, c.spec.Link, c.toEndpoints(), r.stateAt(nil))
+	if len(p.flow.stakes) > 0 {
+		fmt.Fprint(&h, p.flow.namespace, p.flow.name)
+	}
+	for _, b := range p.flow.tenant.budgets {
+		fmt.Fprint(&h, b.Spec.MaxRate, b.Spec.MaxBurst, p.flow.tenant.used[settled])
+	}
+	var nodes nodeSet
+	for _, s := range r.demandOf(c).sites {
+		fmt.Fprint(&h, s.node.name, s.inbound, len(s.pods), s.links, s.reach)
+		nodes = nodes.union(s.reach).union(setOf(s.node))
+	}
+	for n := range r.members(nodes) {
+		maphash.WriteComparable(&h, r.stateAt(n))
+	}
+	return h.Sum64()
+}
+
+// stateAt hashes a node's lanes and what ends there or, for nil, the wide loads.
+func (r *pass) stateAt(n *node) uint64 {
+	if state, ok := r.states[n]; ok {
+		return state
+	}
+	var state uint64
+	loads := r.wide.loads
+	if n != nil {
+		loads = n.inflow.loads
+		for _, l := range n.links {
+			for _, inbound := range []bool{false, true} {
+				shares, _ := l.shares(inbound, nil, settled)
+				state += maphash.Comparable(seed, struct {
+					link             string
+					inbound, useless bool
+					content          fingerprint
+				}{l.String(), inbound, l.unusable != nil, l.fingerprint(l.lane(inbound).schedule, shares)})
+			}
+		}
+	}
+	for _, x := range loads {
+		if x.withdrawn || x.in == transit {
+			continue
+		}
+		type part struct {
+			flow, curve, link string
+			reach             nodeSet
+			allowance         time.Duration
+			node              int
+			pods              int64
+		}
+		whole := part{x.flow.uid, x.curve.key, x.link, x.reach, x.allowance, -1, x.pods}
+		state += maphash.Comparable(seed, whole)
+		for sender, pods := range x.local {
+			whole.node, whole.pods = sender.index, pods
+			state += maphash.Comparable(seed, whole)
+		}
+	}
+	r.states[n] = state
+	return state
+}

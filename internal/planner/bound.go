@@ -1,0 +1,110 @@
+package planner
+
+import (
+	"time"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// proof is the end-to-end bound of one holding beside what is admitted now.
+type proof struct {
+	link                 *link
+	queue, port, latency time.Duration
+	// open is whether some of the traffic ends where the sum has no term for it.
+	open bool
+}
+
+func (p proof) total() time.Duration { return p.queue + p.port + p.latency }
+
+func (p proof) terms() *v1alpha1.BoundTerms {
+	terms := &v1alpha1.BoundTerms{
+		Node: p.link.node.name, Link: p.link.name,
+		Queue: formatDuration(p.queue), Latency: formatDuration(p.latency),
+	}
+	if p.port > 0 {
+		terms.SwitchPort = formatDuration(p.port)
+	}
+	return terms
+}
+
+// prove rounds the terms up to two digits where the bound allows, so that a
+// status does not change with every neighbour that comes and goes.
+func (r *pass) prove(h *holding) proof {
+	var worst proof
+	for _, l := range h.links {
+		p := proof{link: l, queue: min(roundUp(l.lane(h.inbound).table.delay[h.shareKey()], 2), h.queue), latency: l.latency()}
+		if h.inbound {
+			p.latency = l.hostLatency()
+		}
+		if worst.link == nil || p.total() > worst.total() {
+			worst = p
+		}
+	}
+	if h.inbound {
+		return worst
+	}
+	c := r.crossingOf(h)
+	worst.open = c.unlinked || !h.toEndpoints()
+	for _, m := range h.far {
+		worst.open = worst.open || m.peers == nil || m.peers.outside
+	}
+	for _, far := range c.slowest {
+		if far != nil && far.node != h.node {
+			worst.latency += far.latency()
+			worst.port = max(far.portDelay, min(roundUp(far.portDelay, 2), h.bound-worst.total()))
+			break
+		}
+	}
+	return worst
+}
+
+// crossing is the worst of the ports toward a set of nodes.
+type crossing struct {
+	// slowest has the two slowest on different nodes, as one may be the sender's own.
+	slowest [2]*link
+	// unlinked is whether a node has no Link.
+	unlinked bool
+}
+
+type crossingKey struct {
+	reach nodeSet
+	link  string
+}
+
+func (r *pass) crossingOf(h *holding) crossing {
+	key := crossingKey{h.reach, h.spec.Link}
+	if c, ok := r.crossings[key]; ok {
+		return c
+	}
+	slower := func(a, b *link) bool { return b == nil || a.portDelay+a.latency() > b.portDelay+b.latency() }
+	var c crossing
+	for n := range r.members(h.reach) {
+		var worst *link
+		for _, l := range n.links {
+			if l.unusable == nil && l.carries(key.link) && slower(l, worst) {
+				worst = l
+			}
+		}
+		switch {
+		case worst == nil:
+			c.unlinked = true
+		case slower(worst, c.slowest[0]):
+			c.slowest = [2]*link{worst, c.slowest[0]}
+		case slower(worst, c.slowest[1]):
+			c.slowest[1] = worst
+		}
+	}
+	r.crossings[key] = c
+	return c
+}
+
+func (r *pass) measurePorts() {
+	for _, n := range r.nodes {
+		for _, l := range n.links {
+			if l.unusable == nil {
+				// No port is overloaded once the ledgers are repaired.
+				l.portDelay, _ = r.port(l, nil, settled, false).delay(l)
+			}
+		}
+	}
+}

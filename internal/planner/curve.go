@@ -1,0 +1,100 @@
+package planner
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/dueline/dueline/admission"
+)
+
+// smallestIPPacket is an IPv4 header with nothing after it.
+const smallestIPPacket = 20
+
+// curve bounds one pod's traffic as it leaves its node. A pass has one of each.
+type curve struct {
+	// buckets are sorted by rate, and none is made redundant by another.
+	buckets []admission.Bucket
+	// Sizes include overhead for each packet, and none counts as less than smallest.
+	overhead, smallest int64
+	key                string
+}
+
+type curveKey struct {
+	traffic  string
+	jitter   time.Duration
+	overhead int64
+}
+
+// curveOf grows a holding's bursts by the most that its node can delay a packet.
+// Inbound traffic crosses the port before any queue of the node's.
+func (r *pass) curveOf(h *holding) *curve {
+	key := curveKey{traffic: h.traffic.key, overhead: r.maxOverhead}
+	for _, l := range h.links {
+		key.overhead = min(key.overhead, int64(l.record.Overhead))
+		if !h.inbound {
+			key.jitter = max(key.jitter, h.queue+l.hostLatency())
+		}
+	}
+	if c := r.curves[key]; c != nil {
+		return c
+	}
+	grown := admission.Flow{Buckets: h.traffic.buckets}.After(key.jitter).Buckets
+	r.curves[key] = r.newCurve(slices.Clone(grown), key.overhead, max(h.traffic.minPacket, smallestIPPacket+key.overhead))
+	return r.curves[key]
+}
+
+func (r *pass) newCurve(buckets []admission.Bucket, overhead, smallest int64) *curve {
+	slices.SortFunc(buckets, func(a, b admission.Bucket) int {
+		return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
+	})
+	c := &curve{overhead: overhead, smallest: smallest}
+	for _, b := range buckets {
+		if len(c.buckets) == 0 || b.Burst < c.buckets[len(c.buckets)-1].Burst {
+			c.buckets = append(c.buckets, b)
+		}
+	}
+	c.key = fmt.Sprint("curve", c.buckets, overhead, smallest)
+	key := curveKey{traffic: c.key}
+	r.curves[key] = cmp.Or(r.curves[key], c)
+	return r.curves[key]
+}
+
+// envelope returns a curve that is nowhere below either. A bucket with the larger
+// rate and the larger burst of two lies above both.
+func (r *pass) envelope(a, b *curve) *curve {
+	if a == nil || a == b {
+		return b
+	}
+	var buckets []admission.Bucket
+	for _, x := range a.buckets {
+		for _, y := range b.buckets {
+			buckets = append(buckets, admission.Bucket{Rate: max(x.Rate, y.Rate), Burst: max(x.Burst, y.Burst)})
+		}
+	}
+	return r.newCurve(buckets, min(a.overhead, b.overhead), min(a.smallest, b.smallest))
+}
+
+// on returns the buckets as a link with this overhead counts them. Where that is
+// more than the sender's, a stream of the smallest packets grows the most.
+func (c *curve) on(overhead int64) []admission.Bucket {
+	if overhead <= c.overhead {
+		return c.buckets
+	}
+	grow := func(value int64) int64 {
+		v := new(big.Int).Mul(big.NewInt(value), big.NewInt(c.smallest+overhead-c.overhead))
+		v.Div(v.Add(v, big.NewInt(c.smallest-1)), big.NewInt(c.smallest))
+		if !v.IsInt64() {
+			return math.MaxInt64
+		}
+		return v.Int64()
+	}
+	buckets := make([]admission.Bucket, len(c.buckets))
+	for i, b := range c.buckets {
+		buckets[i] = admission.Bucket{Rate: admission.Rate(grow(int64(b.Rate))), Burst: admission.Size(grow(int64(b.Burst)))}
+	}
+	return buckets
+}

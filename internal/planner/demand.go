@@ -1,0 +1,209 @@
+package planner
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// theHost stands in for a pod's UID in a flow between address ranges.
+const theHost = "host"
+
+// demand is what a contract asks of the cluster as it is now.
+type demand struct {
+	// sites are in the order of their nodes.
+	sites  []*site
+	siteOn map[*node]*site
+	// selected counts the pods that the contract speaks for, and sameNode those of
+	// them whose peers all share their node.
+	selected, sameNode int
+	// forbidden is why the contract may not be served at all.
+	forbidden *obstacle
+	// unservable is why some pods have no site, or a site lacks a link.
+	unservable *obstacle
+	noPeers    bool
+}
+
+// site is what a contract asks of one node.
+type site struct {
+	node    *node
+	inbound bool
+	pods    []string // sorted
+	links   []*link
+	// reach is where the traffic can end, and far what picks it out.
+	reach nodeSet
+	far   []match
+	// near is the node's side of a flow between address ranges.
+	near netip.Prefix
+}
+
+func (r *pass) demandOf(c *contract) *demand {
+	if c.demand != nil {
+		return c.demand
+	}
+	d := &demand{siteOn: map[*node]*site{}}
+	c.demand = d
+	if c.invalid != nil {
+		d.forbidden = refuse(v1alpha1.ReasonInvalid, "%v", c.invalid)
+		return d
+	}
+	// Outside a cluster, "all the namespace's pods" needs some to speak of.
+	toNowhere := c.toPods == nil && c.spec.To.Service == "" && r.Host != nil && r.podsIn[c.flow.namespace] == nil
+	hostTraffic := c.fromPods == nil && (c.toRange.IsValid() || toNowhere)
+	if d.forbidden = r.permits(c, hostTraffic); d.forbidden != nil {
+		return d
+	}
+	switch {
+	case hostTraffic:
+		r.resolveHost(c)
+	case c.fromPods != nil:
+		r.resolveOutbound(c)
+	default:
+		r.resolveInbound(c)
+	}
+	return d
+}
+
+func (c *contract) matching(peers *peerSet) []match {
+	return []match{{protocol: c.spec.Protocol, ports: c.ports, peers: peers}}
+}
+
+func (r *pass) serviceOf(c *contract) ([]match, []*pod) {
+	return r.resolveService(types.NamespacedName{Namespace: c.flow.namespace, Name: c.spec.To.Service}, c.spec.Protocol, c.ports)
+}
+
+func (r *pass) resolveOutbound(c *contract) {
+	d := c.demand
+	var shape site
+	outside := true
+	switch {
+	case c.spec.To.Service != "":
+		shape.far, _ = r.serviceOf(c)
+	case c.toPods != nil:
+		shape.far = c.matching(r.selectedPeers(c.flow.namespace, c.toNamespaces, c.toPods))
+	default:
+		shape.far, shape.reach = c.matching(rangePeers(c.toRange)), r.reachOf(c.toRange)
+	}
+	if c.toEndpoints() {
+		outside, d.noPeers = false, true
+		for _, m := range shape.far {
+			shape.reach = shape.reach.union(m.peers.nodes)
+			outside = outside || m.peers.outside
+			d.noPeers = d.noPeers && len(m.peers.peers) == 0
+		}
+	}
+	pods := r.selectPods(c.flow.namespace, c.fromPods)
+	d.selected = len(pods)
+	if !outside && shape.reach.size() == 1 {
+		pods = slices.DeleteFunc(pods, func(p *pod) bool { return shape.reach.has(p.node) })
+		d.sameNode = d.selected - len(pods)
+	}
+	r.addPods(c, shape, pods)
+}
+
+func (r *pass) resolveInbound(c *contract) {
+	senders := rangePeers(c.fromRange)
+	shape := site{inbound: true, far: c.matching(senders)}
+	var pods []*pod
+	if c.spec.To.Service != "" {
+		shape.far, pods = r.serviceOf(c)
+		for i := range shape.far {
+			shape.far[i].peers = senders
+		}
+	} else if c.toPods != nil {
+		pods = r.selectPods(c.flow.namespace, c.toPods)
+	} else {
+		pods = r.selectPods(c.flow.namespace, labels.Everything())
+	}
+	c.demand.selected = len(pods)
+	r.addPods(c, shape, pods)
+}
+
+func (r *pass) addPods(c *contract, shape site, pods []*pod) {
+	slices.SortFunc(pods, func(a, b *pod) int { return cmp.Or(a.node.index-b.node.index, cmp.Compare(a.uid, b.uid)) })
+	var s *site
+	for _, p := range pods {
+		if p.Spec.HostNetwork && len(c.ports) == 0 {
+			c.demand.note(refuse(v1alpha1.ReasonInvalid,
+				"pod %s uses the host's network, where only ports tell its packets from the node's; set spec.ports", p.Name))
+			continue
+		}
+		if s == nil || s.node != p.node {
+			s = new(shape)
+			s.node = p.node
+			c.demand.add(s, c.spec.Link, nil)
+		}
+		s.pods = append(s.pods, p.uid)
+	}
+}
+
+func (r *pass) resolveHost(c *contract) {
+	d := c.demand
+	var links []string
+	var inbound bool
+	if r.Host != nil && r.Host.Route != nil {
+		var err error
+		if links, inbound, err = r.Host.Route(&v1alpha1.Flow{ObjectMeta: c.flow.object.ObjectMeta, Spec: c.spec}); err != nil {
+			d.forbidden = refuse(v1alpha1.ReasonNoLink, "%v", err)
+			return
+		}
+	}
+	for _, n := range r.nodes {
+		if r.Host == nil {
+			inbound = !slices.ContainsFunc(n.addresses, c.fromRange.Contains)
+			if inbound && !slices.ContainsFunc(n.addresses, c.toRange.Contains) {
+				continue
+			}
+		}
+		s := &site{node: n, inbound: inbound, pods: []string{theHost}}
+		if inbound {
+			s.far, s.near = c.matching(rangePeers(c.fromRange)), c.toRange
+			if !s.near.IsValid() {
+				s.near = netip.PrefixFrom(c.fromRange.Addr(), 0).Masked()
+			}
+		} else {
+			s.far, s.near, s.reach = c.matching(rangePeers(c.toRange)), c.fromRange, r.reachOf(c.toRange)
+		}
+		d.selected++
+		d.add(s, c.spec.Link, links)
+	}
+}
+
+// add gives a site its links, and keeps it if it has any. A name or a list of
+// names narrows them down.
+func (d *demand) add(s *site, named string, routed []string) {
+	n := s.node
+	if s.inbound {
+		s.reach = setOf(n)
+	}
+	var ignored *obstacle
+	for _, l := range n.links {
+		switch {
+		case named != "" && l.name != named, routed != nil && !slices.Contains(routed, l.name):
+		case l.unusable == nil:
+			s.links = append(s.links, l)
+		case l.ignored:
+			ignored = l.unusable
+		default:
+			d.note(l.unusable)
+		}
+	}
+	switch {
+	case len(s.links) > 0:
+		d.sites = append(d.sites, s)
+		d.siteOn[n] = s
+	case ignored != nil:
+		d.note(ignored)
+	case named != "":
+		d.note(refuse(v1alpha1.ReasonNoLink, "the Link %s does not apply to %s", named, n.name))
+	default:
+		d.note(refuse(v1alpha1.ReasonNoLink, "no Link applies to %s", n.name))
+	}
+}
+
+func (d *demand) note(o *obstacle) { d.unservable = cmp.Or(d.unservable, o) }

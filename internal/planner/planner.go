@@ -1,0 +1,145 @@
+// Package planner decides which Flows are admitted and what each node must do.
+// It is a function of a snapshot: it has no client, no clock and no memory
+// beyond the ledgers in the NodePlans that it is given.
+//
+// A pass reads the ledgers, takes back what is no longer asked for, evicts the
+// newest flows from whatever has shrunk, serves requests oldest first, and
+// renders plans and statuses.
+//
+// Nothing that a pass takes back is given out again until a later snapshot shows
+// that the node's agent has let go of it. So any subset of a pass's plans can be
+// stored, in any order, and the agents can lag as they like.
+package planner
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// Planner remembers calculations from one pass to the next. Its zero value is
+// ready. It is not safe for concurrent use.
+type Planner struct {
+	terms  memo[string, *terms]
+	tests  memo[fingerprint, laneTest]
+	tables memo[fingerprint, *laneTable]
+	advice memo[adviceKey, Advice]
+}
+
+// Plan decides a single snapshot.
+func Plan(snapshot *Snapshot) *Result { return new(Planner).Plan(snapshot) }
+
+// Plan decides a snapshot, which it does not change.
+func (p *Planner) Plan(snapshot *Snapshot) *Result {
+	p.terms.age()
+	p.tests.age()
+	p.tables.age()
+	p.advice.age()
+
+	r := &pass{
+		Snapshot:  snapshot,
+		memo:      p,
+		result:    &Result{},
+		curves:    map[curveKey]*curve{},
+		crossings: map[crossingKey]crossing{},
+		states:    map[*node]uint64{},
+	}
+	r.indexCluster()
+	r.attachLinks()
+	r.readBudgets()
+	r.readFlows()
+	r.readLedgers()
+	r.repair()
+	for _, f := range r.queue() {
+		r.decide(f)
+	}
+	r.renderPlans()
+	r.judgeFlows()
+	r.judgeLinks()
+	r.judgeBudgets()
+	return r.result
+}
+
+// pass is the working state of one call of Plan.
+type pass struct {
+	*Snapshot
+	cluster
+	memo   *Planner
+	result *Result
+
+	links   []*linkSpec
+	budgets []*budget
+	tenants map[string]*tenant
+	// flows follows the snapshot's order. Deleted flows are not in it.
+	flows    []*flow
+	lastTurn int64
+	// retiring is whether any node may still serve something that was taken back.
+	retiring bool
+
+	// wide has the loads that reach most nodes, which are not listed at each.
+	wide        loadList
+	curves      map[curveKey]*curve
+	maxOverhead int64
+
+	// These serve the verdicts.
+	crossings map[crossingKey]crossing
+	states    map[*node]uint64
+	advised   int
+}
+
+// queue returns the flows in the order in which they are served: those that
+// were admitted before, and then the rest, each oldest first.
+func (r *pass) queue() []*flow {
+	var admitted, others []*flow
+	for _, f := range r.flows {
+		if f.turn > 0 || f.object.Status.AdmittedGeneration > 0 {
+			admitted = append(admitted, f)
+		} else {
+			others = append(others, f)
+		}
+	}
+	slices.SortStableFunc(admitted, byAge)
+	slices.SortStableFunc(others, byAge)
+	return append(admitted, others...)
+}
+
+func (r *pass) readFlows() {
+	for _, object := range r.Flows {
+		f := &flow{
+			object: object, namespace: object.Namespace, name: object.Name, uid: string(object.UID),
+			tenant: r.tenant(object.Namespace),
+		}
+		f.wanted = r.contract(f, specJSON(object), object.Generation)
+		r.flows = append(r.flows, f)
+	}
+}
+
+// flow is a Flow with what it holds. A deleted one has no object.
+type flow struct {
+	object               *v1alpha1.Flow
+	namespace, name, uid string
+	tenant               *tenant
+	// turn is zero until the flow holds something.
+	turn      int64
+	contracts []*contract
+	wanted    *contract
+	stakes    []*stake
+	stakeOn   map[*node]*stake
+	loads     []*load
+
+	// inForce is the contract that new pods get, if any.
+	inForce *contract
+	// refusal is why wanted is not in force.
+	refusal *obstacle
+	// gap is why some of inForce is not served.
+	gap    *obstacle
+	shadow shadow
+}
+
+func byAge(a, b *flow) int {
+	return cmp.Or(
+		a.object.CreationTimestamp.Compare(b.object.CreationTimestamp.Time),
+		cmp.Compare(uint64(a.turn-1), uint64(b.turn-1)), // no turn yet comes last
+	)
+}

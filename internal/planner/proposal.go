@@ -1,0 +1,138 @@
+package planner
+
+import (
+	"cmp"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// proposal is a change to one flow's holdings that is made whole or not at all.
+// Trying one leaves no trace.
+type proposal struct {
+	flow *flow
+	// holdings have one contract, and take the place of those on their nodes.
+	holdings []*holding
+	on       map[*node]*holding
+	// whole is for a new contract, which also ends the flow's other contracts.
+	whole bool
+	// kept is for holdings that the flow had, and is only asking to keep.
+	kept bool
+	// fixed is for holdings whose share of the bound must stay as it is.
+	fixed bool
+}
+
+func propose(holdings ...*holding) *proposal {
+	p := &proposal{flow: holdings[0].flow, holdings: holdings, on: make(map[*node]*holding, len(holdings))}
+	for _, h := range holdings {
+		p.on[h.node] = h
+	}
+	return p
+}
+
+// next returns the flow's active holding on a node after the change, or nil.
+func (p *proposal) next(n *node) *holding {
+	if h := p.on[n]; h != nil {
+		return h
+	}
+	if h := p.flow.activeOn(n); h != nil && (!p.whole || h.contract == p.holdings[0].contract) {
+		return h
+	}
+	return nil
+}
+
+func (p *proposal) versions(n *node, in view) versions {
+	return p.flow.stakeOn[n].versions(p.next(n), in)
+}
+
+func (p *proposal) reach() nodeSet {
+	var reach nodeSet
+	for _, h := range p.holdings {
+		reach = reach.union(h.reach)
+	}
+	return reach
+}
+
+// fit looks for a split of the bound with which the proposal passes every test
+// in one view, and leaves it in the holdings.
+func (r *pass) fit(p *proposal, in view) *obstacle {
+	for _, h := range p.holdings {
+		if o := r.checkLimits(h.node, h, in); o != nil {
+			return o
+		}
+	}
+	return r.fitCapacity(p, in)
+}
+
+func (r *pass) fitCapacity(p *proposal, in view) *obstacle {
+	if !p.holdings[0].reserves() {
+		return nil
+	}
+	if o := p.flow.tenant.check(p, in); o != nil {
+		return o
+	}
+	return r.split(p, in)
+}
+
+// try carries out a proposal if it fits both now and once the agents have caught up.
+func (r *pass) try(p *proposal) *obstacle {
+	if o := r.fit(p, settled); o != nil {
+		o.asked = p
+		return o
+	}
+	if !p.kept && (r.retiring || p.flow.turn > 0) {
+		if o := r.fit(p, transit); o != nil {
+			return waiting(o)
+		}
+		// That may have moved the split.
+		p.fixed = true
+		if o := r.fitCapacity(p, settled); o != nil {
+			return o
+		}
+	}
+	r.commit(p)
+	return nil
+}
+
+// waiting rewords an obstacle that only the way to a state meets.
+func waiting(o *obstacle) *obstacle {
+	if o.awaited == nil {
+		return refuse(o.reason, "the change fits, but not beside what it replaces, which is served until the agents catch up: %s; "+
+			"delete the Flow and create it again", o.message).at(o.place)
+	}
+	return refuse(v1alpha1.ReasonWaitingForRelease,
+		"there is room once the agent on %s reports that an earlier contract is gone", o.awaited.name).at(o.place)
+}
+
+func (r *pass) commit(p *proposal) {
+	f := p.flow
+	if f.turn == 0 {
+		r.lastTurn++
+		f.turn = r.lastTurn
+	}
+	for _, h := range p.holdings {
+		f.stake(h.node)
+	}
+	for _, s := range f.stakes {
+		if next := p.next(s.node); next != s.active {
+			r.activate(s, next, !p.kept)
+		}
+	}
+	for _, h := range p.holdings {
+		for _, l := range h.links {
+			shares, _ := l.shares(h.inbound, nil, settled)
+			lane := l.lane(h.inbound)
+			lane.schedule = cmp.Or(r.testLane(l, h.inbound, shares).schedule, lane.schedule)
+		}
+	}
+	r.publish(f)
+}
+
+// activate changes a stake's active holding. The caller publishes the flow.
+func (r *pass) activate(s *stake, next *holding, retire bool) {
+	s.flow.tenant.count(s, -1)
+	s.active = next
+	if retire {
+		r.retire(s)
+	}
+	s.flow.tenant.count(s, +1)
+}

@@ -1,0 +1,73 @@
+package planner
+
+import (
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// Result is what a pass decided. Flows, Links and Budgets follow the snapshot's
+// order. Its conditions have no transition times, and its statuses no counters.
+type Result struct {
+	// NodePlans has a name and a spec for each node, by name. A spec that differs
+	// from the snapshot's must be stored as that plan's very next generation.
+	NodePlans []*v1alpha1.NodePlan
+	Flows     []*Verdict
+	Links     []LinkVerdict
+	Budgets   []BudgetVerdict
+	// Unfinished is whether another pass would add advice to some refusals.
+	Unfinished bool
+}
+
+// Verdict is the decision on one Flow.
+type Verdict struct {
+	Flow   *v1alpha1.Flow
+	Status v1alpha1.FlowStatus
+	// Bound is Status.Bound, and DelayBound is the one asked for. Each is zero if
+	// there is none.
+	Bound, DelayBound time.Duration
+	// Advice says what would fit in place of a refused spec.
+	Advice Advice
+	// Nodes are those that serve the flow. Changed are those of them on which the
+	// verdict holds only once their new plan is stored.
+	Nodes, Changed []string
+}
+
+// Advice holds changes to a refused Flow. Each is enough by itself, and has
+// passed the same tests as the Flow would. A field is zero if it cannot help.
+type Advice struct {
+	// DelayBound is the tightest that fits.
+	DelayBound time.Duration
+	// Rate is the largest that fits, in bits a second, for the slowest bucket.
+	Rate int64
+	// Burst is the largest that fits, in bytes, if no bucket has more.
+	Burst int64
+}
+
+// Admitted reports whether the Flow's spec is in force for all its pods.
+func (v *Verdict) Admitted() bool { return v.admission().Status == metav1.ConditionTrue }
+
+// Reason is that of the Admitted condition.
+func (v *Verdict) Reason() string { return v.admission().Reason }
+
+// Message is that of the Admitted condition.
+func (v *Verdict) Message() string { return v.admission().Message }
+
+func (v *Verdict) admission() *metav1.Condition {
+	return meta.FindStatusCondition(v.Status.Conditions, v1alpha1.ConditionAdmitted)
+}
+
+// LinkVerdict is the state of one Link.
+type LinkVerdict struct {
+	Link   *v1alpha1.Link
+	Status v1alpha1.LinkStatus
+}
+
+// BudgetVerdict is the state of one Budget.
+type BudgetVerdict struct {
+	Budget *v1alpha1.Budget
+	Status v1alpha1.BudgetStatus
+}
