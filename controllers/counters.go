@@ -1,0 +1,55 @@
+package controllers
+
+import (
+	"time"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// counterDelay gathers reports from several nodes into one write.
+const counterDelay = time.Second
+
+func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
+	type line struct{ link, namespace, name string }
+	old := map[line]v1alpha1.Counters{}
+	for _, link := range before.Status.Links {
+		for _, flow := range link.Flows {
+			old[line{link.Name, flow.Namespace, flow.Name}] = flow.Counters
+		}
+	}
+	for _, link := range after.Status.Links {
+		for _, flow := range link.Flows {
+			if flow.Counters != old[line{link.Name, flow.Namespace, flow.Name}] {
+				key := keyOf(&v1alpha1.Flow{})
+				key.namespace, key.name = flow.Namespace, flow.Name
+				w.queue.AddAfter(key, counterDelay)
+			}
+		}
+	}
+}
+
+func (w *statusWriter) sumCounters(key statusKey, nodes []string) v1alpha1.Counters {
+	var sum v1alpha1.Counters
+	for _, node := range nodes {
+		plan := find[v1alpha1.NodePlan](w.stores.plans, "", node)
+		if plan == nil {
+			continue
+		}
+		for _, link := range plan.Status.Links {
+			for i := range link.Flows {
+				if flow := &link.Flows[i]; flow.Name == key.name && flow.Namespace == key.namespace {
+					c := flow.Counters
+					sum.ConformingPackets += c.ConformingPackets
+					sum.ConformingBytes += c.ConformingBytes
+					sum.ExcessPackets += c.ExcessPackets
+					sum.ExcessBytes += c.ExcessBytes
+					sum.DroppedPackets += c.DroppedPackets
+					sum.DroppedBytes += c.DroppedBytes
+					sum.LatePackets += c.LatePackets
+					sum.WorstQueuedNanoseconds = max(sum.WorstQueuedNanoseconds, c.WorstQueuedNanoseconds)
+				}
+			}
+		}
+	}
+	return sum
+}

@@ -1,0 +1,120 @@
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-logr/logr"
+	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
+	"k8s.io/client-go/util/workqueue"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/planner"
+)
+
+// settleTime lets changes that come together be planned together.
+const settleTime = 50 * time.Millisecond
+
+// planLoop plans the whole cluster, one pass at a time.
+type planLoop struct {
+	queue    workqueue.TypedRateLimitingInterface[struct{}]
+	stores   *stores
+	ledgers  *ledgers
+	statuses *statusWriter
+	planner  planner.Planner
+	// failures has, by node, why the last pass could not store its plan.
+	failures map[string]error
+}
+
+func (p *planLoop) wake() { p.queue.AddAfter(struct{}{}, settleTime) }
+
+func (p *planLoop) run(ctx context.Context) error {
+	logr.FromContextOrDiscard(ctx).Info("Planning", "epoch", p.ledgers.term.epoch)
+	p.queue.Add(struct{}{})
+	for {
+		key, stopped := p.queue.Get()
+		if stopped || ctx.Err() != nil {
+			return nil
+		}
+		switch err := p.pass(ctx); {
+		case err == nil:
+			p.queue.Forget(key)
+		case errors.Is(err, errDeposed):
+			return err
+		case ctx.Err() == nil:
+			logr.FromContextOrDiscard(ctx).Error(err, "A pass failed, and will be tried again")
+			p.queue.AddRateLimited(key)
+		}
+		p.queue.Done(key)
+	}
+}
+
+func (p *planLoop) pass(ctx context.Context) error {
+	nodes := all[*corev1.Node](p.stores.nodes)
+	plans, failures, err := p.ledgers.current(ctx, nodes, all[*v1alpha1.NodePlan](p.stores.plans))
+	if err != nil {
+		return err
+	}
+	result := p.planner.Plan(p.snapshot(nodes, plans))
+	p.ledgers.store(ctx, result.NodePlans, failures)
+
+	// A failed precondition looks like a rejection, but does not come twice.
+	refusals := map[string]error{}
+	var first error
+	for node, failure := range failures {
+		if first = cmp.Or(first, failure); rejected(failure) && rejected(p.failures[node]) {
+			refusals[node] = failure
+		}
+	}
+	p.failures = failures
+	p.statuses.publish(result, failures, refusals)
+	if result.Unfinished {
+		p.wake()
+	}
+	if len(failures) > 1 {
+		return fmt.Errorf("%w (and %d more)", first, len(failures)-1)
+	}
+	return first
+}
+
+func (p *planLoop) snapshot(nodes []*corev1.Node, plans []*v1alpha1.NodePlan) *planner.Snapshot {
+	// Flows are read first, so that what was created before one is likelier to be seen.
+	flows := slices.SortedFunc(slices.Values(all[*v1alpha1.Flow](p.stores.flows)), byArrival)
+	return &planner.Snapshot{
+		Live: true, Nodes: nodes, NodePlans: plans, Flows: flows,
+		Links:          sortedByName(all[*v1alpha1.Link](p.stores.links)),
+		Budgets:        sortedByName(all[*v1alpha1.Budget](p.stores.budgets)),
+		Pods:           all[*corev1.Pod](p.stores.pods),
+		Namespaces:     all[*corev1.Namespace](p.stores.namespaces),
+		Services:       all[*corev1.Service](p.stores.services),
+		EndpointSlices: sortedByName(all[*discoveryv1.EndpointSlice](p.stores.endpointSlices)),
+	}
+}
+
+// byArrival orders Flows more finely than their timestamps, which are in seconds.
+// Those that have a status came before those that have none, and the versions of
+// the latter are still those of their creation.
+func byArrival(a, b *v1alpha1.Flow) int {
+	version := func(f *v1alpha1.Flow) string {
+		if f.Status.ObservedGeneration > 0 {
+			return ""
+		}
+		return f.ResourceVersion
+	}
+	return cmp.Or(len(version(a))-len(version(b)), cmp.Compare(version(a), version(b)), byName(a, b))
+}
+
+func byName[T client.Object](a, b T) int {
+	return cmp.Or(cmp.Compare(a.GetNamespace(), b.GetNamespace()), cmp.Compare(a.GetName(), b.GetName()))
+}
+
+func sortedByName[T client.Object](objects []T) []T {
+	slices.SortFunc(objects, byName)
+	return objects
+}

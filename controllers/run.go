@@ -1,0 +1,140 @@
+// Package controllers is Dueline's controller. It watches the cluster, hands a
+// snapshot to the planner whenever something that matters changes, stores the
+// NodePlans that come back, and then writes statuses and Events.
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/go-logr/logr"
+	"k8s.io/apimachinery/pkg/runtime"
+	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/util/workqueue"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// +kubebuilder:rbac:groups="",resources=namespaces;nodes;pods;services,verbs=list;watch
+// +kubebuilder:rbac:groups=discovery.k8s.io,resources=endpointslices,verbs=list;watch
+// +kubebuilder:rbac:groups=dueline.io,resources=budgets;flows;links,verbs=list;watch
+// +kubebuilder:rbac:groups=dueline.io,resources=budgets/status;flows/status;links/status,verbs=update
+// +kubebuilder:rbac:groups=dueline.io,resources=nodeplans,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+// +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=get;create;update,namespace=dueline-system
+// +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=dueline-system
+
+const (
+	name = "dueline-controller"
+	// requestTimeout keeps a connection that has gone quiet from stalling a pass.
+	requestTimeout = time.Minute
+	statusWriters  = 4
+)
+
+// Options configure Run. The zero value elects no leader and listens nowhere.
+type Options struct {
+	// LeaderElect makes the controller wait for a Lease before it acts. Without it,
+	// a controller that starts takes over from any other, whose Run then fails.
+	LeaderElect bool
+	// LeaderElectionNamespace holds the Lease. The default is the pod's own.
+	LeaderElectionNamespace string
+	// HealthProbeBindAddress serves /healthz and /readyz.
+	HealthProbeBindAddress string
+	// MetricsBindAddress serves /metrics.
+	MetricsBindAddress string
+	// Logger defaults to controller-runtime's.
+	Logger logr.Logger
+}
+
+// Run runs the controller until the context ends, or until it is no longer the
+// leader, which is an error.
+func Run(ctx context.Context, config *rest.Config, options Options) error {
+	scheme := runtime.NewScheme()
+	builder := runtime.NewSchemeBuilder(clientgoscheme.AddToScheme, v1alpha1.AddToScheme)
+	if err := builder.AddToScheme(scheme); err != nil {
+		return err
+	}
+	config = rest.CopyConfig(config)
+	// The API server's priority and fairness does the limiting.
+	config.QPS = cmp.Or(config.QPS, -1)
+
+	mgr, err := manager.New(config, manager.Options{
+		Scheme:                        scheme,
+		Logger:                        options.Logger,
+		Cache:                         cache.Options{DefaultTransform: trim, NewInformer: newConsistentInformer},
+		LeaderElection:                options.LeaderElect,
+		LeaderElectionID:              name,
+		LeaderElectionNamespace:       options.LeaderElectionNamespace,
+		LeaderElectionReleaseOnCancel: true,
+		HealthProbeBindAddress:        options.HealthProbeBindAddress,
+		Metrics:                       metricsserver.Options{BindAddress: cmp.Or(options.MetricsBindAddress, "0")},
+	})
+	if err != nil {
+		return fmt.Errorf("setting up the controller: %w", err)
+	}
+	// A replica that waits for the Lease is ready too, or no rollout could finish.
+	if err := cmp.Or(mgr.AddHealthzCheck("ping", healthz.Ping), mgr.AddReadyzCheck("ping", healthz.Ping)); err != nil {
+		return err
+	}
+	bounded := rest.CopyConfig(config)
+	bounded.Timeout = requestTimeout
+	direct, err := client.New(bounded, client.Options{Scheme: scheme, Mapper: mgr.GetRESTMapper(), FieldOwner: name})
+	if err != nil {
+		return err
+	}
+	if err := mgr.Add(manager.RunnableFunc(func(ctx context.Context) error {
+		if err := lead(logr.NewContext(ctx, mgr.GetLogger()), mgr, direct); ctx.Err() == nil {
+			return err
+		}
+		return nil
+	})); err != nil {
+		return err
+	}
+	return mgr.Start(ctx)
+}
+
+// lead does the controller's work, from the moment that it is elected.
+func lead(ctx context.Context, mgr manager.Manager, direct client.Client) error {
+	ledgers := newLedgers(direct)
+	if err := ledgers.takeOver(ctx); err != nil {
+		return err
+	}
+	// The caches start only now, so that they are at least as new as anything that
+	// an earlier leader wrote into a ledger. Otherwise a Flow that they have yet to
+	// hear of would look deleted, and lose its reservation.
+	statuses := newStatusWriter(direct, mgr.GetEventRecorder(name))
+	defer statuses.queue.ShutDown()
+	loop := &planLoop{ledgers: ledgers, statuses: statuses, queue: newQueue[struct{}]("plan"), failures: map[string]error{}}
+	defer loop.queue.ShutDown()
+	var err error
+	if loop.stores, err = watch(ctx, mgr.GetCache(), loop, statuses); err != nil {
+		return err
+	}
+	statuses.stores = loop.stores
+
+	ctx, stop := context.WithCancel(ctx)
+	var writers sync.WaitGroup
+	defer writers.Wait()
+	defer stop()
+	context.AfterFunc(ctx, loop.queue.ShutDown)
+	context.AfterFunc(ctx, statuses.queue.ShutDown)
+	for range statusWriters {
+		writers.Go(func() { statuses.run(ctx) })
+	}
+	return loop.run(ctx)
+}
+
+func newQueue[T comparable](name string) workqueue.TypedRateLimitingInterface[T] {
+	return workqueue.NewTypedRateLimitingQueueWithConfig(
+		workqueue.NewTypedItemExponentialFailureRateLimiter[T](50*time.Millisecond, 10*time.Second),
+		workqueue.TypedRateLimitingQueueConfig[T]{Name: name})
+}

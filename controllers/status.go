@@ -1,0 +1,204 @@
+package controllers
+
+import (
+	"context"
+	"reflect"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-logr/logr"
+	"golang.org/x/time/rate"
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/client-go/tools/events"
+	"k8s.io/client-go/util/workqueue"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/planner"
+)
+
+// counterWrites is how many statuses a second may be written for counters alone.
+const counterWrites = 20
+
+// statusWriter brings statuses in line with the latest verdicts. It runs beside
+// the planning, which therefore never waits for it.
+type statusWriter struct {
+	client   client.Client
+	recorder events.EventRecorder
+	stores   *stores
+	queue    workqueue.TypedRateLimitingInterface[statusKey]
+	verdicts atomic.Pointer[map[statusKey]verdict]
+	counters *rate.Limiter
+}
+
+type statusKey struct {
+	kind            reflect.Type
+	namespace, name string
+}
+
+func keyOf(object client.Object) statusKey {
+	return statusKey{reflect.TypeOf(object), object.GetNamespace(), object.GetName()}
+}
+
+// verdict is the status that one generation of one object should have.
+type verdict struct {
+	uid        types.UID
+	generation int64
+	// status is a FlowStatus, a LinkStatus or a BudgetStatus.
+	status any
+	nodes  []string
+}
+
+func newStatusWriter(c client.Client, recorder events.EventRecorder) *statusWriter {
+	w := &statusWriter{client: c, recorder: recorder, queue: newQueue[statusKey]("status"), counters: rate.NewLimiter(counterWrites, 5*counterWrites)}
+	w.verdicts.Store(&map[statusKey]verdict{})
+	return w
+}
+
+// publish replaces the verdicts. One that rests on a plan which was not stored is
+// held back or, if the API server refuses that plan, says so.
+func (w *statusWriter) publish(result *planner.Result, failures, refusals map[string]error) {
+	before := *w.verdicts.Load()
+	now := make(map[statusKey]verdict, len(before))
+	var changed []statusKey
+	set := func(object client.Object, status any, nodes []string) {
+		key := keyOf(object)
+		now[key] = verdict{object.GetUID(), object.GetGeneration(), status, nodes}
+		if !reflect.DeepEqual(now[key], before[key]) {
+			changed = append(changed, key)
+		}
+	}
+	for _, v := range result.Links {
+		set(v.Link, v.Status, nil)
+	}
+	for _, v := range result.Budgets {
+		set(v.Budget, v.Status, nil)
+	}
+	for _, v := range result.Flows {
+		failed := slices.IndexFunc(v.Changed, func(node string) bool { return failures[node] != nil })
+		if failed < 0 {
+			set(v.Flow, v.Status, v.Nodes)
+		} else if err := refusals[v.Changed[failed]]; err != nil {
+			set(v.Flow, planRejected(v.Flow, err), nil)
+		} else if kept, ok := before[keyOf(v.Flow)]; ok {
+			now[keyOf(v.Flow)] = kept
+		}
+	}
+	w.verdicts.Store(&now)
+	for _, key := range changed {
+		w.queue.Add(key)
+	}
+}
+
+// planRejected keeps what the Flow's status says is in force, since that has not changed.
+func planRejected(flow *v1alpha1.Flow, err error) v1alpha1.FlowStatus {
+	status := flow.Status
+	status.ObservedGeneration, status.Conditions = flow.Generation, nil
+	message := err.Error()
+	for _, kind := range []string{v1alpha1.ConditionAdmitted, v1alpha1.ConditionProgrammed} {
+		status.Conditions = append(status.Conditions, metav1.Condition{
+			Type: kind, Status: metav1.ConditionFalse, ObservedGeneration: flow.Generation,
+			Reason: v1alpha1.ReasonPlanRejected, Message: strings.ToValidUTF8(message[:min(len(message), maxNoteBytes)], ""),
+		})
+	}
+	return status
+}
+
+func (w *statusWriter) run(ctx context.Context) {
+	for {
+		key, stopped := w.queue.Get()
+		if stopped || ctx.Err() != nil {
+			return
+		}
+		switch err := w.write(ctx, key); {
+		// After a conflict, the newer object brings the key back.
+		case err == nil || apierrors.IsNotFound(err) || apierrors.IsConflict(err):
+			w.queue.Forget(key)
+		case ctx.Err() == nil:
+			logr.FromContextOrDiscard(ctx).Error(err, "Cannot write a status", "kind", key.kind.Elem().Name(), "namespace", key.namespace, "name", key.name)
+			w.queue.AddRateLimited(key)
+		}
+		w.queue.Done(key)
+	}
+}
+
+func (w *statusWriter) write(ctx context.Context, key statusKey) error {
+	v := (*w.verdicts.Load())[key]
+	switch status := v.status.(type) {
+	case v1alpha1.FlowStatus:
+		flow := find[v1alpha1.Flow](w.stores.flows, key.namespace, key.name)
+		if flow == nil || !v.isFor(flow) {
+			return nil
+		}
+		status.Conditions, status.Counters = dated(status.Conditions, flow.Status.Conditions), flow.Status.Counters
+		counters := w.sumCounters(key, v.nodes)
+		if equality.Semantic.DeepEqual(status, flow.Status) {
+			if counters == status.Counters {
+				return nil
+			}
+			if !w.counters.Allow() {
+				w.queue.AddAfter(key, wait.Jitter(5*time.Second, 5))
+				return nil
+			}
+		}
+		status.Counters = counters
+		updated := flow.DeepCopy()
+		status.DeepCopyInto(&updated.Status)
+		return w.update(ctx, updated, flow.Status.Conditions, status.Conditions)
+
+	case v1alpha1.LinkStatus:
+		link := find[v1alpha1.Link](w.stores.links, "", key.name)
+		if link == nil || !v.isFor(link) {
+			return nil
+		}
+		if status.Conditions = dated(status.Conditions, link.Status.Conditions); !equality.Semantic.DeepEqual(status, link.Status) {
+			updated := link.DeepCopy()
+			status.DeepCopyInto(&updated.Status)
+			return w.update(ctx, updated, link.Status.Conditions, status.Conditions)
+		}
+
+	case v1alpha1.BudgetStatus:
+		budget := find[v1alpha1.Budget](w.stores.budgets, "", key.name)
+		if budget == nil || !v.isFor(budget) {
+			return nil
+		}
+		if status.Conditions = dated(status.Conditions, budget.Status.Conditions); !equality.Semantic.DeepEqual(status, budget.Status) {
+			updated := budget.DeepCopy()
+			status.DeepCopyInto(&updated.Status)
+			return w.update(ctx, updated, budget.Status.Conditions, status.Conditions)
+		}
+	}
+	return nil
+}
+
+func (v verdict) isFor(object client.Object) bool {
+	return object.GetUID() == v.uid && object.GetGeneration() == v.generation
+}
+
+func (w *statusWriter) update(ctx context.Context, object client.Object, before, after []metav1.Condition) error {
+	if err := w.client.Status().Update(ctx, object); err != nil {
+		return err
+	}
+	w.announce(object, before, after)
+	return nil
+}
+
+// dated gives conditions their transition times.
+func dated(conditions, before []metav1.Condition) []metav1.Condition {
+	conditions = slices.Clone(conditions)
+	for i := range conditions {
+		c := &conditions[i]
+		c.LastTransitionTime = metav1.Now()
+		if old := meta.FindStatusCondition(before, c.Type); old != nil && old.Status == c.Status {
+			c.LastTransitionTime = old.LastTransitionTime
+		}
+	}
+	return conditions
+}

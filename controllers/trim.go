@@ -1,0 +1,100 @@
+package controllers
+
+import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// trim keeps of each object only what the planner reads. That saves memory, and
+// lets a change to anything else pass without a new plan.
+func trim(object any) (any, error) {
+	switch o := object.(type) {
+	case *corev1.Pod:
+		return trimPod(o), nil
+	case *corev1.Node:
+		return trimNode(o), nil
+	case *corev1.Namespace:
+		return &corev1.Namespace{ObjectMeta: trimMeta(o.ObjectMeta)}, nil
+	case *corev1.Service:
+		return &corev1.Service{ObjectMeta: trimMeta(o.ObjectMeta), Spec: corev1.ServiceSpec{Ports: o.Spec.Ports, Selector: o.Spec.Selector}}, nil
+	case *discoveryv1.EndpointSlice:
+		return trimSlice(o), nil
+	case *v1alpha1.NodePlan:
+		// The controller wrote the spec, and never trusts a cache for it.
+		plan := &v1alpha1.NodePlan{ObjectMeta: trimMeta(o.ObjectMeta), Status: o.Status}
+		plan.Generation, plan.Annotations = o.Generation, map[string]string{writerAnnotation: o.Annotations[writerAnnotation]}
+		return plan, nil
+	case metav1.Object:
+		o.SetManagedFields(nil)
+		o.SetAnnotations(nil)
+	}
+	return object, nil
+}
+
+func trimMeta(m metav1.ObjectMeta) metav1.ObjectMeta {
+	return metav1.ObjectMeta{
+		Namespace: m.Namespace, Name: m.Name, UID: m.UID, ResourceVersion: m.ResourceVersion, Labels: m.Labels,
+		CreationTimestamp: m.CreationTimestamp, DeletionTimestamp: m.DeletionTimestamp,
+	}
+}
+
+func trimPod(full *corev1.Pod) *corev1.Pod {
+	pod := &corev1.Pod{
+		ObjectMeta: trimMeta(full.ObjectMeta),
+		Spec:       corev1.PodSpec{NodeName: full.Spec.NodeName, HostNetwork: full.Spec.HostNetwork},
+		Status:     corev1.PodStatus{PodIP: full.Status.PodIP, PodIPs: full.Status.PodIPs},
+	}
+	if phase := full.Status.Phase; phase == corev1.PodSucceeded || phase == corev1.PodFailed {
+		pod.Status.Phase = phase
+	}
+	var named []corev1.ContainerPort
+	for _, container := range slices.Concat(full.Spec.Containers, full.Spec.InitContainers) {
+		for _, port := range container.Ports {
+			if port.Name != "" {
+				named = append(named, port)
+			}
+		}
+	}
+	if len(named) > 0 {
+		pod.Spec.Containers = []corev1.Container{{Ports: named}}
+	}
+	var restarts int32
+	for _, status := range slices.Concat(full.Status.ContainerStatuses, full.Status.InitContainerStatuses) {
+		restarts += status.RestartCount
+	}
+	if restarts > 0 {
+		pod.Status.ContainerStatuses = []corev1.ContainerStatus{{RestartCount: restarts}}
+	}
+	return pod
+}
+
+func trimNode(full *corev1.Node) *corev1.Node {
+	node := &corev1.Node{
+		ObjectMeta: trimMeta(full.ObjectMeta),
+		Spec:       corev1.NodeSpec{PodCIDR: full.Spec.PodCIDR, PodCIDRs: full.Spec.PodCIDRs},
+		Status:     corev1.NodeStatus{Addresses: full.Status.Addresses, NodeInfo: corev1.NodeSystemInfo{BootID: full.Status.NodeInfo.BootID}},
+	}
+	for _, c := range full.Status.Conditions {
+		if c.Type == corev1.NodeReady {
+			node.Status.Conditions = []corev1.NodeCondition{{Type: c.Type, Status: c.Status}}
+		}
+	}
+	return node
+}
+
+func trimSlice(full *discoveryv1.EndpointSlice) *discoveryv1.EndpointSlice {
+	slice := &discoveryv1.EndpointSlice{ObjectMeta: trimMeta(full.ObjectMeta), Ports: full.Ports}
+	for _, endpoint := range full.Endpoints {
+		kept := discoveryv1.Endpoint{Addresses: endpoint.Addresses, NodeName: endpoint.NodeName}
+		if endpoint.TargetRef != nil {
+			kept.TargetRef = &corev1.ObjectReference{UID: endpoint.TargetRef.UID}
+		}
+		slice.Endpoints = append(slice.Endpoints, kept)
+	}
+	return slice
+}

@@ -1,0 +1,156 @@
+package controllers
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	apiwatch "k8s.io/apimachinery/pkg/watch"
+	toolscache "k8s.io/client-go/tools/cache"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// stores hold the cached objects, which nothing may change.
+type stores struct {
+	links, flows, budgets, plans                      toolscache.Store
+	nodes, pods, namespaces, services, endpointSlices toolscache.Store
+}
+
+func all[T any](store toolscache.Store) []T {
+	items := store.List()
+	typed := make([]T, 0, len(items))
+	for _, item := range items {
+		if t, ok := item.(T); ok {
+			typed = append(typed, t)
+		}
+	}
+	return typed
+}
+
+// find returns nil if there is no such object.
+func find[T any](store toolscache.Store, namespace, name string) *T {
+	item, _, _ := store.GetByKey(toolscache.NewObjectName(namespace, name).String())
+	typed, _ := item.(*T)
+	return typed
+}
+
+// newConsistentInformer makes an informer that starts from the present. By
+// default one accepts whatever a lagging API server has cached.
+func newConsistentInformer(source toolscache.ListerWatcher, kind runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
+	inner := toolscache.ToListerWatcherWithContext(source)
+	return toolscache.NewSharedIndexInformer(&toolscache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
+			if options.ResourceVersion == "0" {
+				options.ResourceVersion = ""
+			}
+			return inner.ListWithContext(ctx, options)
+		},
+		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
+			return inner.WatchWithContext(ctx, options)
+		},
+	}, kind, resync, indexers)
+}
+
+// watch starts the caches, has their changes wake the loops, and waits until they
+// are full.
+func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statuses *statusWriter) (*stores, error) {
+	core := func(before, after client.Object) {
+		if !sameButForVersion(before, after) {
+			loop.wake()
+		}
+	}
+	own := func(before, after client.Object) {
+		if before.GetUID() != after.GetUID() || before.GetGeneration() != after.GetGeneration() {
+			loop.wake()
+		}
+		// Whoever wrote the status, it must end up as the verdict has it.
+		statuses.queue.Add(keyOf(after))
+	}
+	plan := func(b, a client.Object) {
+		before, _ := b.(*v1alpha1.NodePlan)
+		after, _ := a.(*v1alpha1.NodePlan)
+		if before.UID != after.UID || before.Generation != after.Generation || termOf(before) != termOf(after) ||
+			!reflect.DeepEqual(withoutCounters(before.Status), withoutCounters(after.Status)) {
+			loop.wake()
+		}
+		statuses.countersChanged(before, after)
+	}
+
+	s := &stores{}
+	var synced []toolscache.InformerSynced
+	for _, kind := range []struct {
+		object  client.Object
+		store   *toolscache.Store
+		updated func(before, after client.Object)
+	}{
+		{&v1alpha1.Link{}, &s.links, own},
+		{&v1alpha1.Flow{}, &s.flows, own},
+		{&v1alpha1.Budget{}, &s.budgets, own},
+		{&v1alpha1.NodePlan{}, &s.plans, plan},
+		{&corev1.Node{}, &s.nodes, core},
+		{&corev1.Pod{}, &s.pods, core},
+		{&corev1.Namespace{}, &s.namespaces, core},
+		{&corev1.Service{}, &s.services, core},
+		{&discoveryv1.EndpointSlice{}, &s.endpointSlices, core},
+	} {
+		informer, err := informers.GetInformer(ctx, kind.object, cache.BlockUntilSynced(false))
+		if err != nil {
+			return nil, fmt.Errorf("watching %T: %w", kind.object, err)
+		}
+		shared, ok := informer.(toolscache.SharedInformer)
+		if !ok {
+			return nil, fmt.Errorf("the informer for %T has no store", kind.object)
+		}
+		*kind.store = shared.GetStore()
+		synced = append(synced, informer.HasSynced)
+		if _, err := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
+			AddFunc: func(any) { loop.wake() },
+			UpdateFunc: func(b, a any) {
+				before, _ := b.(client.Object)
+				after, _ := a.(client.Object)
+				kind.updated(before, after)
+			},
+			DeleteFunc: func(any) {
+				if kind.store == &s.plans {
+					loop.ledgers.outdated.Store(true)
+				}
+				loop.wake()
+			},
+		}); err != nil {
+			return nil, err
+		}
+	}
+	if !toolscache.WaitForCacheSync(ctx.Done(), synced...) {
+		return nil, ctx.Err()
+	}
+	return s, nil
+}
+
+func sameButForVersion(before, after client.Object) bool {
+	renumbered, ok := before.DeepCopyObject().(client.Object)
+	if ok {
+		renumbered.SetResourceVersion(after.GetResourceVersion())
+	}
+	return reflect.DeepEqual(renumbered, after)
+}
+
+func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
+	status.Links = slices.Clone(status.Links)
+	for i := range status.Links {
+		link := &status.Links[i]
+		link.Flows = slices.Clone(link.Flows)
+		for j := range link.Flows {
+			link.Flows[j].Counters = v1alpha1.Counters{}
+		}
+	}
+	return status
+}
