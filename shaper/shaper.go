@@ -75,6 +75,20 @@ func (s *Shaper) Apply(plan Plan) (report Report, err error) {
 	return report, err
 }
 
+// Inspect reports on the interface that a link with this [Link.Interface] would
+// use, and changes nothing.
+func (s *Shaper) Inspect(name string) (report LinkReport, err error) {
+	run := &run{plan: &Plan{Links: []Link{{Interface: name}}}}
+	err = s.ns.do(func() (err error) {
+		if run.host, err = scanHost(); err == nil {
+			run.resolveLinks()
+			report = run.report.Links[0]
+		}
+		return err
+	})
+	return report, err
+}
+
 // Read returns the flows' counters.
 func (s *Shaper) Read() (reading Reading, err error) {
 	s.mu.Lock()

@@ -15,6 +15,9 @@ func Open(Options) (*Shaper, error) { return nil, errNeedsLinux }
 // Apply fails, since this is not Linux.
 func (*Shaper) Apply(Plan) (Report, error) { return Report{}, errNeedsLinux }
 
+// Inspect fails, since this is not Linux.
+func (*Shaper) Inspect(string) (LinkReport, error) { return LinkReport{}, errNeedsLinux }
+
 // Read fails, since this is not Linux.
 func (*Shaper) Read() (Reading, error) { return Reading{}, errNeedsLinux }
 

@@ -129,6 +129,13 @@ func (h *Host) Route(destination, device, gateway string) error {
 		if err := netlink.RouteReplace(route); err != nil {
 			return fmt.Errorf("route to %s: %w", destination, err)
 		}
+		// Packets that wait for the next hop's address are overtaken by later ones,
+		// so ask for it now. A device with no neighbours refuses.
+		next := route.Gw
+		if next == nil {
+			next = network.IP
+		}
+		_ = netlink.NeighSet(&netlink.Neigh{LinkIndex: route.LinkIndex, IP: next, Flags: netlink.NTF_USE})
 		return nil
 	})
 }

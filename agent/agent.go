@@ -1,0 +1,96 @@
+// Package agent keeps one node's kernel in line with its NodePlan, and reports in
+// the plan's status what is in force.
+//
+// The kernel does not depend on the agent: shaping goes on while the agent or the
+// API server is away.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-logr/logr"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/client-go/rest"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/shaper"
+)
+
+// Options configure an agent.
+type Options struct {
+	// NodeName is the name of the node, and of its NodePlan.
+	NodeName string
+	// BPFFS is where a BPF file system is mounted; the default is /sys/fs/bpf.
+	BPFFS string
+	// HealthProbeBindAddress serves /healthz and /readyz; empty for neither.
+	HealthProbeBindAddress string
+	// ReportInterval is how often counters are written to status; the default is 30s.
+	ReportInterval time.Duration
+}
+
+// Run is the agent of the calling thread's network namespace until ctx is done. It
+// logs to the context's logger, and leaves the kernel programmed when it returns.
+func Run(ctx context.Context, config *rest.Config, options Options) (err error) {
+	if options.NodeName == "" {
+		return errors.New("the agent needs its node's name")
+	}
+	kernel, err := shaper.Open(shaper.Options{BPFFS: options.BPFFS})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, kernel.Close()) }()
+
+	log := logr.FromContextOrDiscard(ctx).WithValues("node", options.NodeName)
+	mgr, err := newManager(config, options, log)
+	if err != nil {
+		return fmt.Errorf("set up the agent: %w", err)
+	}
+	reporter := newReporter(mgr.GetClient(), log)
+	syncer := &syncer{
+		node: options.NodeName, interval: cmp.Or(options.ReportInterval, 30*time.Second), bootID: bootID(),
+		kernel: kernel, cache: mgr.GetCache(), reporter: reporter, events: mgr.GetEventRecorder("dueline-agent"), log: log,
+	}
+	if err := errors.Join(
+		mgr.Add(manager.RunnableFunc(syncer.run)),
+		mgr.Add(manager.RunnableFunc(reporter.run)),
+		mgr.AddHealthzCheck("sync", syncer.alive),
+		mgr.AddReadyzCheck("sync", healthz.Checker(syncer.ready)),
+	); err != nil {
+		return fmt.Errorf("set up the agent: %w", err)
+	}
+	return mgr.Start(ctx)
+}
+
+func newManager(config *rest.Config, options Options, log logr.Logger) (manager.Manager, error) {
+	scheme := runtime.NewScheme()
+	if err := v1alpha1.AddToScheme(scheme); err != nil {
+		return nil, err
+	}
+	return manager.New(config, manager.Options{
+		Scheme: scheme,
+		Logger: log,
+		// With no discovery, the agent can start while the API server is away.
+		MapperProvider: func(*rest.Config, *http.Client) (meta.RESTMapper, error) {
+			mapper := meta.NewDefaultRESTMapper(nil)
+			mapper.Add(v1alpha1.GroupVersion.WithKind("NodePlan"), meta.RESTScopeRoot)
+			return mapper, nil
+		},
+		Cache: cache.Options{
+			DefaultFieldSelector: fields.OneTermEqualSelector("metadata.name", options.NodeName),
+			DefaultTransform:     cache.TransformStripManagedFields(),
+		},
+		Metrics:                metricsserver.Options{BindAddress: "0"},
+		HealthProbeBindAddress: options.HealthProbeBindAddress,
+	})
+}

@@ -1,0 +1,148 @@
+package nodeplan
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/shaper"
+)
+
+var protocolNumbers = map[v1alpha1.Protocol]uint8{
+	"": 0, v1alpha1.ProtocolTCP: 6, v1alpha1.ProtocolUDP: 17, v1alpha1.ProtocolSCTP: 132,
+}
+
+// converter collects what is wrong with a plan rather than stopping at it.
+type converter struct {
+	sets map[string][]netip.Prefix
+	errs []error
+}
+
+func convert(spec *v1alpha1.NodePlanSpec) (shaper.Plan, error) {
+	c := &converter{sets: map[string][]netip.Prefix{}}
+	for _, set := range spec.AddressSets {
+		c.sets[set.Name] = c.prefixes(set.Addresses)
+	}
+	var plan shaper.Plan
+	for _, pod := range spec.Pods {
+		converted := shaper.Pod{
+			UID: pod.UID, Name: pod.Namespace + "/" + pod.Name, Restarts: int(pod.Restarts), HostNetwork: pod.HostNetwork,
+		}
+		for _, prefix := range c.prefixes(pod.Addresses) {
+			converted.Addresses = append(converted.Addresses, prefix.Addr())
+		}
+		plan.Pods = append(plan.Pods, converted)
+	}
+	for i := range spec.Links {
+		plan.Links = append(plan.Links, c.link(&spec.Links[i]))
+	}
+	if len(c.errs) > 0 {
+		return shaper.Plan{}, fmt.Errorf("invalid plan: %w", c.errs[0])
+	}
+	return plan, nil
+}
+
+func (c *converter) link(link *v1alpha1.LinkPlan) shaper.Link {
+	converted := shaper.Link{
+		Name: link.Name, Interface: link.Interface,
+		Rate: shaper.Rate(link.RateBitsPerSecond), Overhead: shaper.Size(link.Overhead), MTU: int(link.MTU),
+		CatchUp: shaper.Size(link.CatchUpBytes), Offload: shaper.Size(link.OffloadBytes),
+		NeighborBand: bucket(link.NeighborBand), ControlBand: bucket(link.ControlBand), Control: c.matches(link.Control),
+		Egress: c.lane(&link.Egress), Ingress: c.lane(&link.Ingress),
+	}
+	if link.DSCP != nil {
+		converted.DSCP = new(uint8(c.within("DSCP", *link.DSCP, math.MaxUint8)))
+	}
+	return converted
+}
+
+func (c *converter) lane(lane *v1alpha1.LanePlan) shaper.Lane {
+	converted := shaper.Lane{Rotation: time.Duration(lane.RotationNanoseconds), Intervals: int(lane.Intervals)}
+	if lane.Exempt != "" {
+		converted.Exempt = c.set(lane.Exempt)
+	}
+	for i := range lane.Flows {
+		converted.Flows = append(converted.Flows, c.flow(&lane.Flows[i]))
+	}
+	return converted
+}
+
+func (c *converter) flow(flow *v1alpha1.FlowPlan) shaper.Flow {
+	converted := shaper.Flow{
+		ID: flowID(flow), Pods: flow.Pods, Local: c.prefixes(flow.CIDRs), Matches: c.matches(flow.Matches),
+		MaxPacket: shaper.Size(flow.MaxPacketBytes), MinPacket: shaper.Size(flow.MinPacketBytes),
+		Class: flow.Class, Late: time.Duration(flow.LateNanoseconds), DropExcess: flow.Excess == v1alpha1.ExcessDrop,
+	}
+	if !converted.DropExcess && flow.Excess != v1alpha1.ExcessBestEffort {
+		c.errs = append(c.errs, fmt.Errorf("this agent does not know excess %q; upgrade it", flow.Excess))
+	}
+	for _, b := range flow.Buckets {
+		converted.Buckets = append(converted.Buckets, bucket(b))
+	}
+	return converted
+}
+
+// flowID has the UID, so that a Flow made again under the same name counts from zero.
+func flowID(flow *v1alpha1.FlowPlan) string {
+	return flow.Namespace + "/" + flow.Name + "/" + flow.UID
+}
+
+func (c *converter) matches(matches []v1alpha1.MatchPlan) []shaper.Match {
+	var converted []shaper.Match
+	for _, match := range matches {
+		protocol, known := protocolNumbers[match.Protocol]
+		if !known {
+			c.errs = append(c.errs, fmt.Errorf("unknown protocol %q", match.Protocol))
+		}
+		m := shaper.Match{Protocol: protocol, AnyPeer: match.Peers == ""}
+		if !m.AnyPeer {
+			m.Peers = c.set(match.Peers)
+		}
+		for _, port := range match.Ports {
+			m.Ports = append(m.Ports, uint16(c.within("port", port, math.MaxUint16)))
+		}
+		converted = append(converted, m)
+	}
+	return converted
+}
+
+func (c *converter) set(name string) []netip.Prefix {
+	set, known := c.sets[name]
+	if !known {
+		c.errs = append(c.errs, fmt.Errorf("no address set %q", name))
+	}
+	return set
+}
+
+// prefixes reads CIDRs and plain addresses.
+func (c *converter) prefixes(texts []string) []netip.Prefix {
+	var prefixes []netip.Prefix
+	for _, text := range texts {
+		prefix, err := netip.ParsePrefix(text)
+		if !strings.Contains(text, "/") {
+			var address netip.Addr
+			address, err = netip.ParseAddr(text)
+			prefix = netip.PrefixFrom(address, address.BitLen())
+		}
+		if err != nil {
+			c.errs = append(c.errs, errors.Join(fmt.Errorf("bad address %q", text), err))
+		}
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes
+}
+
+func (c *converter) within(what string, value, limit int32) int32 {
+	if value < 0 || value > limit {
+		c.errs = append(c.errs, fmt.Errorf("%s %d is out of range", what, value))
+	}
+	return value
+}
+
+func bucket(b v1alpha1.BucketPlan) shaper.Bucket {
+	return shaper.Bucket{Rate: shaper.Rate(b.RateBitsPerSecond), Burst: shaper.Size(b.BurstBytes)}
+}
