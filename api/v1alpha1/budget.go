@@ -54,6 +54,7 @@ type BudgetSpec struct {
 	// MinDelayBound is the tightest delayBound that a namespace may ask for, such
 	// as 5ms; at most 1h. The default is no limit.
 	// +optional
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
 	MinDelayBound Duration `json:"minDelayBound,omitempty"`
 
 	// HostTraffic lets the namespaces' Flows speak for the nodes' own traffic, from

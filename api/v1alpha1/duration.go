@@ -13,6 +13,7 @@ import (
 // +kubebuilder:validation:Type=""
 // +kubebuilder:validation:XIntOrString
 // +kubebuilder:validation:MaxLength=32
+// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self == 0 : self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$')`,messageExpression=`(type(self) == int ? self < 0 : self.startsWith('-')) ? 'must not be negative' : type(self) == int || self.matches('^[0-9.]+$') ? 'needs a unit, as in 250us or 5ms' : 'must be a duration, such as 250us, 5ms or 1.5s'`
 type Duration string
 
 var (

@@ -38,6 +38,9 @@ type FlowList struct {
 }
 
 // FlowSpec is the contract that a Flow asks for.
+//
+// +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.namespaceSelector)`,message="cannot be used with from.cidr: an inbound Flow speaks only for its own namespace's pods",fieldPath=".to.namespaceSelector"
+// +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.cidr) || self.from.cidr.contains(':') == self.to.cidr.contains(':')`,message="must be of the same IP family as from.cidr",fieldPath=".to.cidr"
 type FlowSpec struct {
 	// From is who sends: pods of this namespace, or a range of addresses.
 	// +required
@@ -71,6 +74,7 @@ type FlowSpec struct {
 	// node's shaper to the destination node, such as 5ms; at most 1h. Leave it out
 	// for a plain rate limit, which reserves nothing and drops the excess.
 	// +optional
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self != 0 : !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) >= duration('1ns') && duration(self) <= duration('1h')`,message="must be above zero and at most 1h; leave it out for a plain rate limit"
 	DelayBound Duration `json:"delayBound,omitempty"`
 
 	// Excess is what happens to packets beyond the contract. BestEffort sends them
@@ -101,6 +105,9 @@ type Source struct {
 	// pods it makes an inbound flow. With to.cidr it is the nodes' own traffic,
 	// which a Budget must allow.
 	// +optional
+	// +kubebuilder:validation:MaxLength=49
+	// +kubebuilder:validation:XValidation:rule=`isCIDR(self)`,message="must be a CIDR, such as 10.0.0.0/24, 10.0.0.7/32 or 2001:db8::/32"
+	// +kubebuilder:validation:XValidation:rule=`!isCIDR(self) || cidr(self) == cidr(self).masked()`,message="has bits set past its prefix; write 10.0.0.0/24 for a network or 10.0.0.7/32 for one address"
 	CIDR string `json:"cidr,omitempty"`
 }
 
@@ -128,6 +135,9 @@ type Destination struct {
 
 	// CIDR is a range of receivers, such as 10.0.0.0/8 or 2001:db8::/32.
 	// +optional
+	// +kubebuilder:validation:MaxLength=49
+	// +kubebuilder:validation:XValidation:rule=`isCIDR(self)`,message="must be a CIDR, such as 10.0.0.0/24, 10.0.0.7/32 or 2001:db8::/32"
+	// +kubebuilder:validation:XValidation:rule=`!isCIDR(self) || cidr(self) == cidr(self).masked()`,message="has bits set past its prefix; write 10.0.0.0/24 for a network or 10.0.0.7/32 for one address"
 	CIDR string `json:"cidr,omitempty"`
 }
 

@@ -1,8 +1,10 @@
 // Package v1alpha1 holds the resources of the dueline.io API group: their
 // types, units, defaults and validation.
 //
-// Each rule exists twice, as a marker for the API server and in a Validate
-// method for programs that have none. The two accept the same objects.
+// Each rule exists twice: in the CRDs for the API server, and in a Validate
+// method for programs that have none. The tests in test/crd hold the two equal.
+// The CRDs' rules are markers here, except those on label selectors and on the
+// sizes in Traffic, which hack/crdgen adds.
 //
 // +kubebuilder:object:generate=true
 // +groupName=dueline.io

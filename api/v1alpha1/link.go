@@ -9,8 +9,10 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:resource:scope=Cluster,categories=dueline
 // +kubebuilder:subresource:status
 // +kubebuilder:printcolumn:name="Interface",type=string,JSONPath=`.spec.interface`
-// +kubebuilder:printcolumn:name="Rate",type=string,JSONPath=`.spec.rate`
+// +kubebuilder:printcolumn:name="Rate",type=string,JSONPath=`.status.rate`
+// +kubebuilder:printcolumn:name="Reserved",type=string,JSONPath=`.status.reserved`
 // +kubebuilder:printcolumn:name="Discipline",type=string,JSONPath=`.spec.discipline`
+// +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.status.nodes`
 // +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
 // +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].reason`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
@@ -68,6 +70,7 @@ type LinkSpec struct {
 	// By default the controller chooses one that fits the flows. The other
 	// disciplines ignore it.
 	// +optional
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self != 0 : !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) >= duration('10us') && duration(self) <= duration('1h')`,message="must be from 10us to 1h"
 	Rotation Duration `json:"rotation,omitempty"`
 
 	// Overhead is the bytes that the link adds to each IP packet. The default is
@@ -83,12 +86,14 @@ type LinkSpec struct {
 	// an assumption: the agent counts the packets that were queued for longer.
 	// +optional
 	// +kubebuilder:default="1ms"
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
 	HostLatency Duration `json:"hostLatency,omitempty"`
 
 	// Propagation is the time that a packet takes to cross the idle network, from
 	// 0 to 1h. It is part of every bound.
 	// +optional
 	// +kubebuilder:default="100us"
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
 	Propagation Duration `json:"propagation,omitempty"`
 
 	// ReservablePercent caps the sum of the admitted flows' sustained rates, as a

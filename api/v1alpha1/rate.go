@@ -14,6 +14,8 @@ import (
 // +kubebuilder:validation:Type=""
 // +kubebuilder:validation:XIntOrString
 // +kubebuilder:validation:MaxLength=32
+// +kubebuilder:validation:XValidation:rule=`type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?( ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$')`,messageExpression=`self.matches('^-') ? 'must be a whole number of bits a second, from 1 to 10T' : self.matches('[0-9 ]m$') ? 'm means milli; for megabits a second write M, as in 100M' : self.matches('[0-9 ][mgt]bps$') ? 'this means bytes to tc and bits to most people; for bits write Mbit or Gbit, as in 100Mbit' : self.matches('B(ps|/s)?$') ? 'B means bytes, but rates are bits a second; multiply by 8, so that 100MB/s is 800M' : self.matches('[KMGT]i') ? 'rates take the decimal prefixes k, M, G and T, as in 100M' : 'must be bits a second, such as 64k, 100M or 2.5Gbit/s'`
+// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1 && self <= 10000000000000 : !self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?( ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$') || [quantity(self.find('^[^b]+').replace(' ', '').upperAscii().replace('K', 'k'))].all(q, q.isGreaterThan(quantity('0')) && !q.isGreaterThan(quantity('10T')) && q.compareTo(quantity('0').add(int(q.asApproximateFloat() + 0.5))) == 0)`,message="must be a whole number of bits a second, from 1 to 10T"
 type Rate string
 
 const maxRate = 10_000_000_000_000
