@@ -1,0 +1,79 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+	"k8s.io/client-go/tools/clientcmd"
+
+	"github.com/dueline/dueline/internal/uninstall"
+)
+
+var _ = register(newUninstallCommand)
+
+func newUninstallCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "uninstall",
+		Short: "Stop the controller and clear every node's kernel",
+		Long: `Stop the controller and clear every node's kernel.
+
+Run this before deleting Dueline's agents: one that is only stopped leaves its
+node shaped. "helm uninstall" runs it by itself. Flows, Links and Budgets stay,
+and scaling the controller up again brings the guarantees back.
+
+The exit status is 1 if a node could not be cleared, unless --force is given.`,
+		Args: cobra.NoArgs,
+	}
+	var (
+		options   uninstall.Options
+		overrides clientcmd.ConfigOverrides
+	)
+	loading := clientcmd.NewDefaultClientConfigLoadingRules()
+	flags := cmd.Flags()
+	flags.StringVar(&loading.ExplicitPath, "kubeconfig", "", "kubeconfig `file` (default: $KUBECONFIG, ~/.kube/config, or the pod's own account)")
+	flags.StringVar(&overrides.CurrentContext, "context", "", "kubeconfig context (default: the current one)")
+	flags.StringVarP(&options.Namespace, "namespace", "n", "dueline-system", "namespace of the controller")
+	flags.DurationVar(&options.Timeout, "timeout", time.Minute, "how long to wait for the controller to stop, and then for the agents")
+	flags.BoolVar(&options.Force, "force", false, "finish even if the controller or some nodes do not answer")
+	output := outputFlag(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if options.Timeout <= 0 {
+			return badInput(errors.New("--timeout must be above zero"))
+		}
+		config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(loading, &overrides).ClientConfig()
+		if err != nil {
+			return badInput(err)
+		}
+		options.Progress = cmd.ErrOrStderr()
+		result, err := uninstall.Run(cmd.Context(), config, options)
+		if err != nil {
+			return err
+		}
+		if *output == formatJSON {
+			err = writeJSON(cmd.OutOrStdout(), result)
+		} else {
+			printUninstalled(cmd.OutOrStdout(), result)
+		}
+		if err == nil && len(result.Uncleared) > 0 && !options.Force {
+			return errRefused
+		}
+		return err
+	}
+	return cmd
+}
+
+func printUninstalled(w io.Writer, result uninstall.Result) {
+	fmt.Fprintf(w, "Cleared %d of %d nodes.\n", len(result.Cleared), len(result.Cleared)+len(result.Uncleared))
+	if len(result.Uncleared) == 0 {
+		return
+	}
+	fmt.Fprintln(w, "These nodes' agents did not answer, so they may still be shaped:")
+	for _, node := range result.Uncleared {
+		fmt.Fprintln(w, "  "+node)
+	}
+	fmt.Fprintln(w, `Reboot each, or run "dueline shape --remove" on it once its agent is gone.`)
+}

@@ -1,0 +1,56 @@
+package uninstall
+
+import (
+	"context"
+	"fmt"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// markUnprogrammed sets Programmed to false on every Flow and Link, which nothing
+// else is left to do.
+func (u uninstaller) markUnprogrammed(ctx context.Context) error {
+	var flows v1alpha1.FlowList
+	if err := u.list(ctx, &flows); err != nil {
+		return err
+	}
+	for i := range flows.Items {
+		flow := &flows.Items[i]
+		patch := client.MergeFrom(flow.DeepCopy())
+		meta.SetStatusCondition(&flow.Status.Conditions, uninstalled(flow))
+		flow.Status.Bound, flow.Status.Terms, flow.Status.Rate, flow.Status.ServedPods = "", nil, "", 0
+		if err := u.client.Status().Patch(ctx, flow, patch); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+	}
+
+	var links v1alpha1.LinkList
+	if err := u.list(ctx, &links); err != nil {
+		return err
+	}
+	for i := range links.Items {
+		link := &links.Items[i]
+		patch := client.MergeFrom(link.DeepCopy())
+		meta.SetStatusCondition(&link.Status.Conditions, uninstalled(link))
+		link.Status.Rate, link.Status.Reserved, link.Status.ProgrammedNodes, link.Status.Problems = "", "", 0, nil
+		if err := u.client.Status().Patch(ctx, link, patch); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+	}
+	fmt.Fprintln(u.Progress, "Marked every Flow and Link as not programmed.")
+	return nil
+}
+
+func uninstalled(object metav1.Object) metav1.Condition {
+	return metav1.Condition{
+		Type:               v1alpha1.ConditionProgrammed,
+		Status:             metav1.ConditionFalse,
+		ObservedGeneration: object.GetGeneration(),
+		Reason:             "Uninstalled",
+		Message:            "Dueline has been uninstalled",
+	}
+}
