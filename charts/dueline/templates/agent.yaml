@@ -1,0 +1,72 @@
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: dueline-agent
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "dueline.labels" (list . "agent") | nindent 4 }}
+spec:
+  selector:
+    matchLabels:
+      {{- include "dueline.selector" "agent" | nindent 6 }}
+  # Two agents must never share a node. The kernel keeps shaping between them.
+  updateStrategy:
+    type: RollingUpdate
+    rollingUpdate:
+      maxSurge: 0
+      maxUnavailable: {{ .Values.agent.maxUnavailable }}
+  template:
+    metadata:
+      labels:
+        {{- include "dueline.labels" (list . "agent") | nindent 8 }}
+      {{- with .Values.agent.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: dueline-agent
+      hostNetwork: true
+      {{- include "dueline.placement" (list . .Values.agent) | nindent 6 }}
+      containers:
+      - name: agent
+        {{- include "dueline.image" . | nindent 8 }}
+        args:
+        - agent
+        - --bpffs=/bpffs
+        - --health-probe-bind-address=127.0.0.1:{{ .Values.agent.healthPort }}
+        - --report-interval={{ .Values.agent.reportInterval }}
+        env:
+        - name: NODE_NAME
+          valueFrom:
+            fieldRef: {fieldPath: spec.nodeName}
+        livenessProbe:
+          httpGet: {host: 127.0.0.1, path: /healthz, port: {{ .Values.agent.healthPort }}}
+          timeoutSeconds: 5
+          failureThreshold: 6
+        readinessProbe:
+          httpGet: {host: 127.0.0.1, path: /readyz, port: {{ .Values.agent.healthPort }}}
+          timeoutSeconds: 5
+          periodSeconds: 5
+        {{- with .Values.agent.resources }}
+        resources:
+          {{- toYaml . | nindent 10 }}
+        {{- end }}
+        terminationMessagePolicy: FallbackToLogsOnError
+        securityContext:
+          # Kubernetes gives added capabilities only to root.
+          runAsUser: 0
+          runAsGroup: 0
+          readOnlyRootFilesystem: true
+          allowPrivilegeEscalation: false
+          capabilities:
+            drop: [ALL]
+            add: [NET_ADMIN, BPF, PERFMON]
+          seccompProfile: {type: RuntimeDefault}
+        volumeMounts:
+        # Outside /sys, where the runtimes' default AppArmor profile forbids writing.
+        - {name: bpffs, mountPath: /bpffs}
+      volumes:
+      - name: bpffs
+        hostPath:
+          path: {{ .Values.agent.bpffsPath | quote }}
+          type: Directory

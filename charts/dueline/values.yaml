@@ -1,0 +1,47 @@
+image:
+  repository: dueline
+  # The default is the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+
+# Secrets for pulling the image, as [{name: ...}].
+imagePullSecrets: []
+
+controller:
+  # One leads; the others stand by.
+  replicas: 1
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+  priorityClassName: system-cluster-critical
+  # These two also place the uninstall hook.
+  nodeSelector: {kubernetes.io/os: linux}
+  tolerations: []
+  # By default replicas prefer different nodes.
+  affinity: {}
+  podAnnotations: {}
+
+agent:
+  # How often each agent writes its flows' counters to the API server.
+  reportInterval: 30s
+  # The probes' port, on each node's loopback address.
+  healthPort: 9743
+  # Where the nodes have mounted the BPF file system.
+  bpffsPath: /sys/fs/bpf
+  resources:
+    requests: {cpu: 20m, memory: 64Mi}
+  priorityClassName: system-node-critical
+  # A Link is not programmed on a node that has no agent.
+  nodeSelector: {kubernetes.io/os: linux}
+  tolerations: [{operator: Exists}]
+  # How many agents an upgrade replaces at once. Shaping goes on meanwhile.
+  maxUnavailable: 1
+  podAnnotations: {}
+
+rbac:
+  # Let the built-in view role read Flows, and edit and admin write them.
+  aggregate: true
+
+uninstall:
+  # How long `helm uninstall` waits for the controller to stop, and then for the
+  # agents to clear their nodes.
+  timeoutSeconds: 60

@@ -1,0 +1,14 @@
+# The chart with its default values. Set the image in an overlay, and leave the
+# namespace as it is: the admission policy and the controller's flags name it.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+- crd/dueline.io_budgets.yaml
+- crd/dueline.io_flows.yaml
+- crd/dueline.io_links.yaml
+- crd/dueline.io_nodeplans.yaml
+- base/namespace.yaml
+- base/rbac.yaml
+- base/policy.yaml
+- base/controller.yaml
+- base/agent.yaml
