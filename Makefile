@@ -1,21 +1,60 @@
 # Each target builds the tools that it needs, once, into ~/.cache/dueline.
 
 export CGO_ENABLED := 0
+# Debian leaves ip, tc and nft off an ordinary user's PATH.
+export PATH := $(PATH):/usr/sbin:/sbin
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+
+# VERSION is what `dueline version` prints; by default Go takes it from Git.
+VERSION ?=
+IMAGE ?= dueline:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/dueline/Chart.yaml)
 
 .DEFAULT_GOAL := help
-.PHONY: help build generate generate-api generate-manifests generate-bpf lint test demo e2e image
-
-IMAGE ?= dueline:dev
-VERSION ?=
-LDFLAGS := $(if $(VERSION),-X github.com/dueline/dueline/internal/version.release=$(VERSION))
+.PHONY: help build demo test e2e lint verify image chart generate generate-api generate-base generate-bpf
+.NOTPARALLEL:
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-20s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build bin/dueline
-	go build -ldflags '$(LDFLAGS)' -o bin/dueline ./cmd/dueline
+	@command -v go >/dev/null || { echo "Building Dueline needs Go 1.26 or later." >&2; exit 1; }
+	go build -ldflags '-X github.com/dueline/dueline/internal/version.release=$(VERSION)' -o bin/dueline ./cmd/dueline
 
-generate: generate-api generate-bpf ## Regenerate everything that is generated
+demo: build ## Send real packets through the shaper, in private network namespaces (Linux, root)
+	bin/dueline demo
+
+# The kernel tests measure real packets, so packages take turns.
+test: ## Run every test but the cluster's (kernel tests need Linux and root)
+	hack/test-prerequisites.sh
+	go test -p 1 -count=1 -timeout 20m ./...
+
+e2e: ## Install the chart in a new kind cluster and test it with real pods
+	hack/e2e/run.sh
+
+lint: ## Run the linters
+	"$$(hack/tool.sh golangci-lint)/golangci-lint" run
+
+verify: ## Check that the generated files and go.mod are current
+	hack/verify.sh
+
+image: ## Build the container image, named IMAGE
+	docker build --build-arg VERSION='$(VERSION)' --tag '$(IMAGE)' .
+
+chart: ## Package the Helm chart into dist/
+	"$$(hack/tool.sh helm)/helm" package charts/dueline --destination dist
+
+generate: generate-api generate-base generate-bpf ## Regenerate all generated files
 
 generate-api: ## Regenerate the deep copies and the CRDs
-	"$$(hack/tool.sh controller-gen)/controller-gen" object crd paths=./api/... output:crd:dir=config/crd
+	"$$(hack/tool.sh controller-gen)/controller-gen" object crd paths=./api/... output:crd:stdout | \
+		go run ./hack/crdgen config/crd charts/dueline/templates/crds
+
+generate-base: ## Regenerate the kustomize base from the chart
+	hack/kustomize-base.sh
+
+# Another version of clang gives other bytes, which `make verify` refuses.
+generate-bpf: export BPF2GO_CC ?= clang-14
+generate-bpf: export BPF2GO_STRIP ?= llvm-strip-14
+generate-bpf: ## Recompile the BPF programs (needs clang-14, llvm-14 and libbpf-dev)
+	go generate ./shaper/...
