@@ -74,7 +74,8 @@ assemble() {
 	chroot "$root" systemctl --quiet enable containerd import-images kubelet
 	# These would act on the machine, whose kernel and devices a node shares.
 	for name in systemd-{sysctl,binfmt,modules-load,random-seed,pstore,logind}.service getty.target console-getty.service \
-		timers.target proc-sys-fs-binfmt_misc.automount sys-kernel-{config,debug,tracing}.mount; do
+		timers.target e2scrub_reap.service modprobe@.service \
+		proc-sys-fs-binfmt_misc.automount sys-kernel-{config,debug,tracing}.mount; do
 		ln -sf /dev/null "$units/$name"
 	done
 	echo ReadKMsg=no >>"$root/etc/systemd/journald.conf"

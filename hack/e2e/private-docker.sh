@@ -62,7 +62,7 @@ init() {
 	fi
 	dockerd --config-file /run/daemon.json --host "$DOCKER_HOST" --data-root "$dir/data" \
 		--storage-driver overlay2 --exec-opt native.cgroupdriver=cgroupfs --cgroup-parent "$cgroup" \
-		--add-runtime "bounded=$here/bounded-runc.sh" --default-runtime bounded "${flags[@]}" &
+		--dns 127.0.0.1 --add-runtime "bounded=$here/bounded-runc.sh" --default-runtime bounded "${flags[@]}" &
 	wait $!
 }
 

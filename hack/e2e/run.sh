@@ -86,10 +86,10 @@ build_images() {
 	inside kind load docker-image --name "$cluster" "$image" "$test_image"
 }
 
-# forget_last_run clears away what an interrupted suite left, and the CRDs, which Helm never updates.
+# forget_last_run clears away what an interrupted suite left.
 forget_last_run() {
 	inside helm uninstall dueline --namespace dueline-system --ignore-not-found --wait >/dev/null
-	inside kubectl delete --ignore-not-found --filename "$repo/charts/dueline/crds" >/dev/null
+	inside kubectl delete --ignore-not-found --filename "$repo/config/crd" >/dev/null
 	inside kubectl delete namespaces --selector e2e.dueline.io/suite >/dev/null
 }
 

@@ -80,6 +80,18 @@ func TestNodeLeavesAndReturns(t *testing.T) {
 	w.awaitRelease()
 }
 
+// Each edit moves a Flow to another class, and none may cost a packet or give the meter a second burst.
+func TestFlowsEdited(t *testing.T) {
+	w := newWorld(t)
+	s := w.startSteady()
+	for _, factor := range []int{2, 4, 1} {
+		s.voiceFlow.Rate, s.voiceFlow.Bound = factor*mbit, time.Duration(factor)*bound
+		s.meterFlow.Bound = time.Duration(8/factor) * bound
+		w.declare(s.voiceFlow, s.meterFlow)
+	}
+	s.check()
+}
+
 func TestLinkShrinks(t *testing.T) {
 	w := newWorld(t)
 	w.shape(slowLink(sourceNode), sinkLink())

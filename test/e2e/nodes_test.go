@@ -56,8 +56,8 @@ func killContainer(pod corev1.Pod) error {
 	return err
 }
 
-// inspectNodes describes every node, each with at least one ordinary pod on it.
-func (w *world) inspectNodes() map[string]wire.Node {
+// inspect describes the nodes, each with at least one ordinary pod on it.
+func (w *world) inspect(nodes ...string) map[string]wire.Node {
 	w.Helper()
 	var bystanders []*pod
 	var inspectors []string

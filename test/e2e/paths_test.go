@@ -68,6 +68,18 @@ type path struct {
 
 func (p *path) at(port int) netip.AddrPort { return netip.AddrPortFrom(p.address, uint16(port)) }
 
+// speakOn takes a sample of every path at once.
+func (w *world) speakOn(paths []*path, from, to *pod) {
+	w.Helper()
+	var streams []*stream
+	for _, p := range paths {
+		p.stream, p.twin = w.speak(from, to, p.at(p.Port)), w.speak(from, to, p.at(p.twinPort))
+		streams = append(streams, p.stream, p.twin)
+	}
+	time.Sleep(sample)
+	w.finish(streams...)
+}
+
 // measurePaths floods the link and measures, all at once, each IP family both
 // directly and through a ClusterIP. checkRoute asserts which way a stream went.
 func measurePaths(w *world, checkRoute func(*world, *stream)) {
@@ -84,13 +96,8 @@ func measurePaths(w *world, checkRoute func(*world, *stream)) {
 	w.declare(flows...)
 
 	flood := w.flood(noisy, receiver)
-	var streams []*stream
-	for _, p := range paths {
-		p.stream, p.twin = w.speak(sender, receiver, p.at(p.Port)), w.speak(sender, receiver, p.at(p.twinPort))
-		streams = append(streams, p.stream, p.twin)
-	}
-	time.Sleep(sample)
-	w.finish(append(streams, flood)...)
+	w.speakOn(paths, sender, receiver)
+	w.finish(flood)
 
 	w.checkFlood(flood, linkRate)
 	for _, p := range paths {
@@ -120,15 +127,14 @@ func pathsTo(w *world, sender, receiver *pod) []*path {
 	var service corev1.Service
 	w.must(api.Get(ctx, w.key("receiver"), &service))
 
-	family := map[bool]string{false: "ipv4", true: "ipv6"}
 	var paths []*path
 	for i, ip := range service.Spec.ClusterIPs {
 		address := netip.MustParseAddr(ip)
-		f := voiceFlow(family[address.Is6()]+"-cluster-ip", sender.selector(), "{service: receiver}", voicePort+i+serviceOffset)
+		f := voiceFlow(family(address)+"-cluster-ip", sender.selector(), "{service: receiver}", voicePort+i+serviceOffset)
 		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort + serviceOffset})
 	}
 	for _, address := range receiver.addresses {
-		f := voiceFlow(family[address.Is6()]+"-direct", sender.selector(), receiver.selector(), voicePort+len(paths))
+		f := voiceFlow(family(address)+"-direct", sender.selector(), receiver.selector(), voicePort+len(paths))
 		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort})
 	}
 	return paths
@@ -140,19 +146,23 @@ func TestInboundFlowKeepsItsBound(t *testing.T) {
 	outsider, noisy, receiver := newPod("outsider", sourceNode), newPod("noisy", sourceNode), newPod("receiver", sinkNode)
 	w.start(outsider, noisy, receiver)
 	w.introduce(receiver, outsider, noisy)
-	inbound := voiceFlow("inbound", outsider.cidr(), receiver.selector(), voicePort)
 	w.shape(slowLink(sinkNode))
-	w.declare(inbound)
+	var paths []*path
+	for i, address := range receiver.addresses {
+		f := voiceFlow(family(address), cidrOf(outsider.addresses[i]), receiver.selector(), voicePort)
+		w.declare(f)
+		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort})
+	}
 
 	flood := w.flood(noisy, receiver)
-	declared := w.speak(outsider, receiver, receiver.port(voicePort))
-	twin := w.speak(outsider, receiver, receiver.port(twinPort))
 	stranger := w.speak(noisy, receiver, receiver.port(voicePort))
-	time.Sleep(sample)
-	w.finish(declared, twin, stranger, flood)
+	w.speakOn(paths, outsider, receiver)
+	w.finish(stranger, flood)
 
 	w.checkFlood(flood, linkRate)
-	w.checkGuaranteed(sinkNode, inbound, declared)
-	w.checkBestEffort("its twin", twin)
 	w.checkBestEffort("a sender outside the CIDR", stranger)
+	for _, p := range paths {
+		w.checkGuaranteed(sinkNode, p.flow, p.stream)
+		w.checkBestEffort("its twin", p.twin)
+	}
 }

@@ -117,6 +117,15 @@ func (p *pod) selector() string {
 }
 
 // cidr is the YAML that names the pod by its primary address, as if it were outside the cluster.
-func (p *pod) cidr() string {
-	return fmt.Sprintf("{cidr: %q}", netip.PrefixFrom(p.addresses[0], p.addresses[0].BitLen()))
+func (p *pod) cidr() string { return cidrOf(p.addresses[0]) }
+
+func cidrOf(address netip.Addr) string {
+	return fmt.Sprintf("{cidr: %q}", netip.PrefixFrom(address, address.BitLen()))
+}
+
+func family(address netip.Addr) string {
+	if address.Is6() {
+		return "ipv6"
+	}
+	return "ipv4"
 }

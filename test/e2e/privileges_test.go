@@ -64,7 +64,7 @@ func TestProcessesRunWithTheStatedPrivileges(t *testing.T) {
 	capabilities := map[string]uint64{"agent": netAdmin | perfmon | bpf, "controller": 0}
 
 	found := map[string]int{}
-	for node, seen := range w.inspectNodes() {
+	for node, seen := range w.inspect(nodes...) {
 		for _, p := range seen.Processes {
 			found[p.Command]++
 			want := fmt.Sprintf("%016x", capabilities[p.Command])

@@ -31,7 +31,7 @@ func (w *world) install() {
 		return
 	}
 	if pristine == nil {
-		pristine = w.inspectNodes()
+		pristine = w.inspect(nodes...)
 	}
 	w.apply(w.render("namespace", releaseNamespace))
 	repository, tag := image, "latest"

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	eventsv1 "k8s.io/api/events/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -53,6 +54,7 @@ type flow struct {
 	Name, From, To    string
 	Protocol, Excess  string
 	Port, Rate, Burst int
+	MorePorts         []int
 	Bound             time.Duration
 }
 
@@ -147,6 +149,24 @@ func hasCondition(conditions []metav1.Condition, generation int64, kind string, 
 		return fmt.Errorf("at generation %d its conditions are %+v", generation, conditions)
 	}
 	return nil
+}
+
+// awaitEvent waits for an Event about the named object, first or last seen after the given time.
+func (w *world) awaitEvent(namespace, name, reason string, after time.Time) {
+	w.Helper()
+	w.eventually(name+" has the Event "+reason, func() error {
+		var events eventsv1.EventList
+		if err := api.List(ctx, &events, client.InNamespace(namespace)); err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(events.Items, func(e eventsv1.Event) bool {
+			recent := e.EventTime.After(after) || e.Series != nil && e.Series.LastObservedTime.After(after)
+			return recent && e.Regarding.Name == name && e.Reason == reason
+		}) {
+			return fmt.Errorf("it is none of the namespace's %d", len(events.Items))
+		}
+		return nil
+	})
 }
 
 // awaitServed waits until the node's kernel gives the Flow's contract to so many

@@ -9,17 +9,15 @@ import (
 	"testing"
 	"time"
 
-	eventsv1 "k8s.io/api/events/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
 func TestBudgetHoldsUnderScaleUp(t *testing.T) {
 	w := newWorld(t)
-	w.apply(w.render("budget", map[string]string{"Namespace": w.namespace, "MaxRate": "3M", "MinDelayBound": bound.String()}))
+	w.apply(w.render("budget", map[string]string{"Namespace": w.namespace, "MaxRate": "3M", "MaxBurst": "16Ki", "MinDelayBound": bound.String()}))
 	noisy, receiver := newPod("noisy", sourceNode), newPod("receiver", sinkNode)
 	w.start(noisy, receiver)
 	first := w.scale(deployment{App: "sender", Node: sourceNode, Replicas: 2})
@@ -29,8 +27,12 @@ func TestBudgetHoldsUnderScaleUp(t *testing.T) {
 
 	tight := voiceFlow("tight", noisy.selector(), receiver.selector(), voicePort)
 	tight.Bound = bound - time.Millisecond
-	w.propose(tight)
-	w.awaitCondition(tight, v1alpha1.ConditionAdmitted, metav1.ConditionFalse, v1alpha1.ReasonOverBudget)
+	bursty := voiceFlow("bursty", noisy.selector(), receiver.selector(), voicePort+1)
+	bursty.Burst = 14 * kib
+	w.propose(tight, bursty)
+	for _, refused := range []flow{tight, bursty} {
+		w.awaitCondition(refused, v1alpha1.ConditionAdmitted, metav1.ConditionFalse, v1alpha1.ReasonOverBudget)
+	}
 
 	senders := w.scale(deployment{App: "sender", Node: sourceNode, Replicas: 5})
 	w.introduce(receiver, senders...)
@@ -64,7 +66,9 @@ func TestNothingThatAPodSetsBuysService(t *testing.T) {
 	w := newWorld(t)
 	honest, cheat, receiver := newPod("honest", sourceNode), newPod("cheat", sourceNode), newPod("receiver", sinkNode)
 	w.start(honest, cheat, receiver)
-	w.introduce(receiver, honest, cheat)
+	namesake := newPod(honest.Name, sourceNode)
+	newWorld(t).start(namesake)
+	w.introduce(receiver, honest, cheat, namesake)
 	f := voiceFlow("voice", honest.selector(), receiver.selector(), voicePort)
 	w.shape(slowLink(sourceNode), sinkLink())
 	w.declare(f)
@@ -75,10 +79,11 @@ func TestNothingThatAPodSetsBuysService(t *testing.T) {
 	flood := w.flood(cheat, receiver)
 	declared := w.speak(honest, receiver, target)
 	cheats := map[string]*stream{
-		"the Link's DSCP":  w.send(cheat, receiver, target, dscp),
-		"a class priority": w.send(cheat, receiver, target, priority),
-		"a mark":           w.send(cheat, receiver, target, mark),
-		"a forged source":  w.send(cheat, receiver, target, forged),
+		"the Link's DSCP":                      w.send(cheat, receiver, target, dscp),
+		"a class priority":                     w.send(cheat, receiver, target, priority),
+		"a mark":                               w.send(cheat, receiver, target, mark),
+		"a forged source":                      w.send(cheat, receiver, target, forged),
+		"the same labels in another namespace": w.speak(namesake, receiver, target),
 	}
 	streams := []*stream{declared}
 	for _, s := range cheats {
@@ -128,18 +133,7 @@ func TestRefusedFlowSaysWhyAndWaitsForRoom(t *testing.T) {
 	if table := w.kubectl("get", "flows.dueline.io", newer.Name); !strings.Contains(table, "False") {
 		t.Errorf("kubectl get does not show the refusal:\n%s", table)
 	}
-	w.eventually("the refusal is an Event", func() error {
-		var events eventsv1.EventList
-		if err := api.List(ctx, &events, client.InNamespace(w.namespace)); err != nil {
-			return err
-		}
-		if !slices.ContainsFunc(events.Items, func(e eventsv1.Event) bool {
-			return e.Regarding.Name == newer.Name && e.Reason == v1alpha1.ReasonUnschedulable
-		}) {
-			return fmt.Errorf("it is none of the namespace's %d", len(events.Items))
-		}
-		return nil
-	})
+	w.awaitEvent(w.namespace, newer.Name, v1alpha1.ReasonUnschedulable, time.Time{})
 
 	w.kubectl("delete", "flows.dueline.io", older.Name)
 	w.awaitInForce(newer)

@@ -23,7 +23,7 @@ func TestUninstallLeavesNoTrace(t *testing.T) {
 	inbound := voiceFlow("inbound", receiver.cidr(), sender.selector(), voicePort)
 	limit := rateLimit("limit", sender.selector(), receiver.selector(), mbit/2)
 	w.declare(outbound, inbound, limit)
-	for node, seen := range w.inspectNodes() {
+	for node, seen := range w.inspect(nodes...) {
 		for _, want := range []string{"dueline", "qdisc htb", "bpffs: dueline"} {
 			if !slices.ContainsFunc(without(seen.Kernel, pristine[node].Kernel), func(line string) bool { return strings.Contains(line, want) }) {
 				t.Fatalf("the inspector does not see %q on %s while it is shaped: %q", want, node, seen.Kernel)
@@ -37,7 +37,7 @@ func TestUninstallLeavesNoTrace(t *testing.T) {
 	installed = false
 	unlimited := w.overdrive(sender, receiver, limit)
 
-	for node, seen := range w.inspectNodes() {
+	for node, seen := range w.inspect(nodes...) {
 		before := pristine[node].Kernel
 		if !slices.Equal(seen.Kernel, before) {
 			t.Errorf("%s gained %q and lost %q", node, without(seen.Kernel, before), without(before, seen.Kernel))

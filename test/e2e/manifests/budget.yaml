@@ -6,4 +6,5 @@ metadata:
 spec:
   namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: {{.Namespace}}}}
   maxRate: {{.MaxRate}}
+  maxBurst: {{.MaxBurst}}
   minDelayBound: {{.MinDelayBound}}

@@ -5,7 +5,7 @@ spec:
   from: {{.From}}
   to: {{.To}}
   protocol: {{or .Protocol "UDP"}}
-  ports: [{{.Port}}]
+  ports: [{{.Port}}{{range .MorePorts}}, {{.}}{{end}}]
   traffic:
     buckets: [{rate: {{.Rate}}, burst: {{.Burst}}}]
   {{- with .Bound}}

@@ -18,11 +18,15 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	maps, err := describeMaps()
+	if err != nil {
+		log.Fatal(err)
+	}
 	processes, err := describeProcesses()
 	if err != nil {
 		log.Fatal(err)
 	}
-	if err := json.NewEncoder(os.Stdout).Encode(wire.Node{Kernel: kernel, Processes: processes}); err != nil {
+	if err := json.NewEncoder(os.Stdout).Encode(wire.Node{Kernel: kernel, Maps: maps, Processes: processes}); err != nil {
 		log.Fatal(err)
 	}
 }

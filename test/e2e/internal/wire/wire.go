@@ -72,8 +72,15 @@ type Clock struct {
 type Node struct {
 	// Kernel has a sorted line for each interface, qdisc, filter, tcx hook and pin.
 	Kernel []string
+	// Maps are Dueline's BPF maps, by name.
+	Maps map[string]Map
 	// Processes are Dueline's.
 	Processes []Process
+}
+
+// Map says how full a BPF map is.
+type Map struct {
+	Entries, Capacity int
 }
 
 // Process is a running program, as the kernel describes it.
