@@ -130,7 +130,7 @@ func writeAnalysis(w io.Writer, s *scenario.Scenario, analysis *scenario.Analysi
 		if analysis.Flows[i].Admitted {
 			admitted = "yes"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\t%s\n", flow.Name, s.Links[flow.Link].Name, flow.Count,
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\t%s\n", flow.Name, s.Links[flow.Path[0]].Name, flow.Count,
 			admitted, orDash(flow.Bound), orDash(analysis.Flows[i].Delay))
 	}
 	if !analysis.Schedulable() {

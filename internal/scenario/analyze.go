@@ -58,8 +58,8 @@ func (s *Scenario) Analyze(ctx context.Context) (*Analysis, error) {
 			analysis.Flows[i].Admitted = true
 			continue
 		}
-		flow.Bound -= s.Links[flow.Link].latency()
-		requests[flow.Link] = append(requests[flow.Link], request{flow, &analysis.Flows[i]})
+		flow.Bound -= s.Links[flow.Path[0]].Latency()
+		requests[flow.Path[0]] = append(requests[flow.Path[0]], request{flow, &analysis.Flows[i]})
 	}
 	for i, link := range s.Links {
 		ledger, err := admission.NewLedger(link.Link)
@@ -120,7 +120,7 @@ func (d *desk) serve(ctx context.Context, requests []request) error {
 			if !bounded {
 				return fmt.Errorf("flow %s was admitted but has no worst case", r.Name)
 			}
-			r.verdict.Delay = delay + d.link.latency()
+			r.verdict.Delay = delay + d.link.Latency()
 		}
 	}
 	return nil
@@ -158,7 +158,7 @@ func (d *desk) refuse(r request, refusal *admission.Refusal) {
 			advice = admission.Advice{Bound: advice.Bound}
 		}
 		if advice.Bound > 0 {
-			advice.Bound += d.link.latency()
+			advice.Bound += d.link.Latency()
 		}
 		r.verdict.Advice = advice
 	}

@@ -5,22 +5,33 @@ import (
 	"time"
 
 	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
 )
 
 // completeLinks fills in what each link takes from its flows.
 func (s *Scenario) completeLinks() {
 	bounds := make([][]time.Duration, len(s.Links))
+	marked := make([]bool, len(s.Links))
 	for _, flow := range s.Flows {
-		link := &s.Links[flow.Link]
-		if flow.Bound == 0 {
-			// A plain rate limit is served below the flows with bounds.
-			link.Blocking = max(link.Blocking, flow.MaxPacket)
-		} else if local := flow.Bound - link.latency(); local > 0 {
-			bounds[flow.Link] = append(bounds[flow.Link], local)
+		queueing := flow.Bound
+		for _, i := range flow.Path {
+			queueing -= s.Links[i].Latency()
+		}
+		for _, i := range flow.Path {
+			if flow.Bound == 0 || flow.Excess == v1alpha1.ExcessBestEffort && flow.canExceed() {
+				s.Links[i].Blocking = max(s.Links[i].Blocking, flow.MaxPacket)
+			}
+			if share := queueing / time.Duration(len(flow.Path)); share > 0 && flow.Bound < admission.MaxDuration {
+				bounds[i] = append(bounds[i], share)
+			}
+			marked[i] = marked[i] || flow.Excess == ExcessMark
 		}
 	}
 	for i := range s.Links {
 		link := &s.Links[i]
+		if !marked[i] {
+			link.ExcessDelay = 0
+		}
 		if link.Discipline != admission.RPQ && link.Discipline != admission.RPQPlus {
 			link.Rotation = 0
 		} else if link.Rotation == 0 {

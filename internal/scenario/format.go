@@ -4,11 +4,11 @@ package scenario
 // empty or zero from one that is left out.
 
 type fileSpec struct {
-	Duration   *string    `json:"duration"`
-	Seed       *int64     `json:"seed"`
-	Links      []linkSpec `json:"links"`
-	Aggregates []any      `json:"aggregates"`
-	Flows      []flowSpec `json:"flows"`
+	Duration   *string         `json:"duration"`
+	Seed       *int64          `json:"seed"`
+	Links      []linkSpec      `json:"links"`
+	Aggregates []aggregateSpec `json:"aggregates"`
+	Flows      []flowSpec      `json:"flows"`
 }
 
 type linkSpec struct {
@@ -20,6 +20,19 @@ type linkSpec struct {
 	Propagation       *string `json:"propagation"`
 	ExcessDelay       *string `json:"excessDelay"`
 	ReservablePercent *int64  `json:"reservablePercent"`
+}
+
+type aggregateSpec struct {
+	Name       string          `json:"name"`
+	Ordering   *string         `json:"ordering"`
+	MultiQueue *multiQueueSpec `json:"multiQueue"`
+}
+
+type multiQueueSpec struct {
+	InsertShort bool    `json:"insertShort"`
+	Delta       *string `json:"delta"`
+	Adaptive    bool    `json:"adaptive"`
+	SkipSearch  bool    `json:"skipSearch"`
 }
 
 type flowSpec struct {
@@ -45,7 +58,10 @@ type bucketSpec struct {
 }
 
 type sourceSpec struct {
-	Type  *string `json:"type"`
-	Start *string `json:"start"`
-	Rate  *string `json:"rate"`
+	Type    *string  `json:"type"`
+	Start   *string  `json:"start"`
+	Rate    *string  `json:"rate"`
+	MeanOn  *string  `json:"meanOn"`
+	MeanOff *string  `json:"meanOff"`
+	Shape   *float64 `json:"shape"`
 }

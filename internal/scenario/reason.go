@@ -10,7 +10,7 @@ import (
 
 // shortfall words a refusal, with delays from end to end.
 func (d *desk) shortfall(r request, refusal *admission.Refusal) string {
-	latency := d.link.latency()
+	latency := d.link.Latency()
 	if refusal == nil {
 		return fmt.Sprintf("hostLatency and propagation take %v, which leaves nothing of the bound of %v", latency, r.Bound+latency)
 	}

@@ -12,29 +12,82 @@ import (
 // Scenario is a valid scenario, with its defaults filled in.
 type Scenario struct {
 	// Duration is how long the sources send, or zero if the file does not say.
-	Duration time.Duration
-	Seed     int64
-	Links    []Link
-	Flows    []Flow
+	Duration   time.Duration
+	Seed       int64
+	Links      []Link
+	Aggregates []*Aggregate
+	Flows      []Flow
 }
+
+// The disciplines that only a scenario's link can have.
+const (
+	// VirtualClock serves packets in the order of their guaranteed rate clocks.
+	VirtualClock admission.Discipline = "VirtualClock"
+	// ControlledLoad is Shi and Sethu's CL(α): FIFO, less the marked packets that
+	// would delay a conforming one by more than α.
+	ControlledLoad admission.Discipline = "ControlledLoad"
+)
 
 // Link is an ideal link, but for what the file says.
 type Link struct {
 	Name string
+	// Link's Blocking is the largest packet that crosses the link as best effort.
 	admission.Link
-	HostLatency, Propagation, ExcessDelay time.Duration
+	HostLatency, Propagation time.Duration
+	// ExcessDelay is α. It is zero unless a flow that marks its excess crosses the link.
+	ExcessDelay time.Duration
 }
 
-// latency is the part of a flow's delay that is not spent in the queue.
-func (l Link) latency() time.Duration { return l.HostLatency + l.Propagation }
+// Latency is the constant delay that follows a packet's transmission.
+func (l Link) Latency() time.Duration { return l.HostLatency + l.Propagation }
+
+// RateBased reports whether the link serves each flow at a rate of its own.
+func (l Link) RateBased() bool { return l.Discipline == VirtualClock }
+
+// Ordering is the order of the packets inside an aggregate.
+type Ordering string
+
+// The orderings.
+const (
+	// OrderingCoordinated is that of the guaranteed rate clocks at the first link.
+	OrderingCoordinated Ordering = "Coordinated"
+	// OrderingFIFO is that of arrival.
+	OrderingFIFO Ordering = "FIFO"
+)
+
+// Aggregate is a bundle of flows that links schedule as one.
+type Aggregate struct {
+	Name       string
+	Ordering   Ordering
+	MultiQueue MultiQueue
+}
+
+// MultiQueue selects the optimisations of Sun and Shin's section IV. The zero
+// value selects none.
+type MultiQueue struct {
+	// InsertShort and SkipSearch are optimisations 1 and 3. They only save work.
+	InsertShort, SkipSearch bool
+	// Delta is δ of optimisation 2. Unless it is zero, packets leave out of order.
+	Delta time.Duration
+	// Adaptive multiplies Delta by the number of queues in use.
+	Adaptive bool
+}
+
+// ExcessMark keeps the packets beyond a contract in their flow's queue, as long
+// as they delay no conforming packet by more than the link's ExcessDelay.
+const ExcessMark v1alpha1.Excess = "Mark"
 
 // Flow is Count identical flows.
 type Flow struct {
 	Name string
-	// Link is an index into the scenario's links.
-	Link int
+	// Path has at least one index into the scenario's links, and none twice.
+	Path []int
 	// Flow has the end-to-end bound, or zero for a plain rate limit.
 	admission.Flow
+	// Aggregate is one of the scenario's, or nil. A member always has a bound, and
+	// does not mark its excess.
+	Aggregate *Aggregate
+	// Excess is Drop for a plain rate limit.
 	Excess v1alpha1.Excess
 	Source Source
 }
@@ -42,18 +95,30 @@ type Flow struct {
 // SourceType is the pattern in which a flow sends.
 type SourceType string
 
-// The types of source.
+// The types of source. All but Greedy send whatever the contract says.
 const (
 	// Greedy sends each packet as early as the contract allows.
 	Greedy SourceType = "greedy"
-	// Poisson sends at random, whatever the contract.
+	// Poisson sends at independent, random times.
 	Poisson SourceType = "poisson"
+	// Constant sends at even intervals.
+	Constant SourceType = "constant"
+	// Pareto is on and off in turn, for times that have a heavy tail.
+	Pareto SourceType = "pareto"
 )
 
-// Source is what a flow really sends. Admission goes by the contract alone.
+// Source is what each copy of a flow really sends, in packets of the largest size.
 type Source struct {
 	Type  SourceType
 	Start time.Duration
-	// Rate is a Poisson source's mean.
+	// Rate is the mean in the long run. A greedy source has none.
 	Rate admission.Rate
+	// MeanOn, MeanOff and Shape describe a Pareto source's periods.
+	MeanOn, MeanOff time.Duration
+	Shape           float64
+}
+
+// canExceed reports whether the flow's source can break its contract.
+func (f Flow) canExceed() bool {
+	return f.Source.Type != Greedy && (f.Source.Type != Constant || f.Source.Rate > f.SustainedRate())
 }

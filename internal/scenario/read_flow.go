@@ -1,0 +1,138 @@
+package scenario
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+const (
+	maxBuckets = 64
+	maxHops    = 64
+	// defaultPacket is Ethernet's MTU.
+	defaultPacket admission.Size = 1500
+
+	defaultPeriod = 100 * time.Millisecond
+	defaultShape  = 1.5
+	maxShape      = 100
+)
+
+func (r *reader) flow(path *field.Path, spec flowSpec) {
+	flow := Flow{
+		Name: r.name(path.Child("name"), spec.Name, r.flowIndex, len(r.Flows)),
+		Path: r.route(path.Child("path"), spec.Path),
+		Flow: r.traffic(path.Child("traffic"), spec.Traffic),
+		Excess: choice(&r.checker, path.Child("excess"), spec.Excess,
+			[]v1alpha1.Excess{v1alpha1.ExcessBestEffort, v1alpha1.ExcessDrop, ExcessMark}),
+	}
+	flow.Source = r.source(path.Child("source"), spec.Source, flow.SustainedRate())
+	flow.Bound = r.duration(path.Child("delayBound"), spec.DelayBound, time.Nanosecond)
+	flow.Count = r.positive(path.Child("count"), spec.Count, admission.MaxCount, 1)
+	if r.copies <= admission.MaxCount && r.copies+flow.Count > admission.MaxCount {
+		r.fail(path.Child("count"), "the counts of a scenario must add up to at most %d", admission.MaxCount)
+	}
+	r.copies += flow.Count
+
+	switch index, found := r.aggregateIndex[spec.Aggregate]; {
+	case spec.Aggregate == "":
+	case !found:
+		r.fail(path.Child("aggregate"), "there is no aggregate named %.80q", spec.Aggregate)
+	case flow.Excess == ExcessMark:
+		r.fail(path.Child("excess"), "a member of an aggregate cannot use Mark; use BestEffort or Drop")
+	default:
+		flow.Aggregate = r.Aggregates[index]
+	}
+	// Both need a place in the queue, so neither can be a plain rate limit.
+	if flow.Aggregate != nil || flow.Excess == ExcessMark {
+		flow.Bound = cmp.Or(flow.Bound, admission.MaxDuration)
+	}
+	if flow.Bound == 0 {
+		flow.Excess = v1alpha1.ExcessDrop
+	}
+	r.Flows = append(r.Flows, flow)
+}
+
+func (r *reader) route(path *field.Path, names []string) []int {
+	if len(names) == 0 {
+		r.fail(path, "must name a link, such as [%.80s]", r.Links[0].Name)
+	}
+	if len(names) > maxHops {
+		r.fail(path, "must have at most %d links, not %d", maxHops, len(names))
+		return nil
+	}
+	links := make([]int, len(names))
+	for i, name := range names {
+		index, found := r.linkIndex[name]
+		if !found {
+			r.fail(path.Index(i), "there is no link named %.80q", name)
+		} else if slices.Contains(names[:i], name) {
+			r.fail(path.Index(i), "the path already crosses %.80q", name)
+		}
+		links[i] = index
+	}
+	return links
+}
+
+func (r *reader) traffic(path *field.Path, spec trafficSpec) admission.Flow {
+	flow := admission.Flow{
+		MaxPacket: r.size(path.Child("maxPacketSize"), spec.MaxPacketSize),
+		MinPacket: r.size(path.Child("minPacketSize"), spec.MinPacketSize),
+	}
+	if flow.MaxPacket > 0 && flow.MinPacket > flow.MaxPacket {
+		r.fail(path.Child("minPacketSize"), "must not exceed maxPacketSize")
+	}
+	path = path.Child("buckets")
+	if len(spec.Buckets) == 0 || len(spec.Buckets) > maxBuckets {
+		r.fail(path, "must have from 1 to %d buckets, such as {rate: 2M, burst: 16Ki}", maxBuckets)
+		return flow
+	}
+	usual := max(defaultPacket, flow.MinPacket)
+	for i, b := range spec.Buckets {
+		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
+		r.require(rate, b.Rate, "2M")
+		r.require(burst, b.Burst, "16Ki")
+		bucket := admission.Bucket{Rate: r.rate(rate, b.Rate), Burst: r.size(burst, b.Burst)}
+		switch {
+		case bucket.Burst == 0:
+		case bucket.Burst < flow.MaxPacket:
+			r.fail(burst, "must be at least maxPacketSize, or a packet of that size could never conform")
+		case bucket.Burst < flow.MinPacket:
+			r.fail(burst, "must be at least minPacketSize, or no packet could ever conform")
+		}
+		flow.Buckets, usual = append(flow.Buckets, bucket), min(usual, bucket.Burst)
+	}
+	if flow.MaxPacket == 0 {
+		flow.MaxPacket = usual
+	}
+	return flow
+}
+
+func (r *reader) source(path *field.Path, spec sourceSpec, sustained admission.Rate) Source {
+	source := Source{
+		Type:  choice(&r.checker, path.Child("type"), spec.Type, []SourceType{Greedy, Poisson, Constant, Pareto}),
+		Start: r.duration(path.Child("start"), spec.Start, 0),
+	}
+	if source.Type != Greedy {
+		source.Rate = cmp.Or(r.rate(path.Child("rate"), spec.Rate), sustained)
+	} else if spec.Rate != nil && (spec.Type == nil || *spec.Type == string(Greedy)) {
+		r.fail(path.Child("rate"), "a greedy source goes by the buckets; give a type of poisson, constant or pareto")
+	}
+	if source.Type != Pareto {
+		if spec.MeanOn != nil || spec.MeanOff != nil || spec.Shape != nil {
+			r.fail(path, "only a source of type pareto has meanOn, meanOff or shape")
+		}
+		return source
+	}
+	source.MeanOn = cmp.Or(r.duration(path.Child("meanOn"), spec.MeanOn, time.Microsecond), defaultPeriod)
+	source.MeanOff = cmp.Or(r.duration(path.Child("meanOff"), spec.MeanOff, time.Microsecond), defaultPeriod)
+	source.Shape = *cmp.Or(spec.Shape, new(defaultShape))
+	if valid := source.Shape > 1 && source.Shape <= maxShape; !valid {
+		r.fail(path.Child("shape"), "must be more than 1 and at most %d, not %v", maxShape, source.Shape)
+	}
+	return source
+}
