@@ -77,7 +77,7 @@ func (d *Document) errorAt(at place, path *field.Path, format string, args ...an
 // Errors gives each of errs its place, one to a line. It returns nil for none.
 func (d *Document) Errors(errs field.ErrorList) error {
 	var placed []error
-	for _, err := range errs {
+	for _, err := range errs[:min(len(errs), maxErrors+1)] {
 		short := *err
 		if bad := reflect.ValueOf(err.BadValue); bad.Kind() == reflect.String {
 			short.BadValue = clip(bad.String())

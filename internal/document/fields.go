@@ -43,7 +43,7 @@ func (f fields) suggest(unknown string) string {
 	names := slices.Sorted(maps.Keys(f))
 	best, bestDistance := "", min(3, len(unknown)/2+1)
 	for _, name := range names {
-		if d := editDistance(strings.ToLower(clip(unknown)), strings.ToLower(name)); d < bestDistance {
+		if d := EditDistance(strings.ToLower(clip(unknown)), strings.ToLower(name)); d < bestDistance {
 			best, bestDistance = name, d
 		}
 	}
@@ -56,7 +56,8 @@ func (f fields) suggest(unknown string) string {
 	return ""
 }
 
-func editDistance(a, b string) int {
+// EditDistance counts the bytes that must be added, removed or changed to turn a into b.
+func EditDistance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {
 		row[j] = j

@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"regexp"
-	"strconv"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -36,30 +33,6 @@ func parseYAML(text []byte) ([]*value, *placedError) {
 			roots = append(roots, root)
 		}
 	}
-}
-
-var (
-	syntaxMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line ([0-9]+): )?(.*)$`)
-	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
-)
-
-// syntaxError recovers the place from the text of the parser's error, which has
-// no column, and no line if it is the first.
-func syntaxError(text []byte, err error) *placedError {
-	parts := syntaxMessage.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(parts[1])
-	at, message := place{line: max(line, 1)}, parts[2]
-	if anchor := unknownAnchor.FindStringSubmatch(message); anchor != nil {
-		before, _, _ := bytes.Cut(text, []byte("*"+anchor[1]))
-		at.line = 1 + bytes.Count(before, []byte("\n"))
-	}
-	switch {
-	case strings.HasPrefix(message, "exceeded max depth"):
-		return at.tooDeep()
-	case strings.Contains(message, "cannot start any token") && bytes.Contains(text, []byte("\n\t")):
-		message += "; YAML is indented with spaces, not tabs"
-	}
-	return at.errorf("%s", message)
 }
 
 type yamlConverter struct {

@@ -61,7 +61,8 @@ func (o *Objects) add(doc *document.Document, implied metav1.TypeMeta) error {
 		return addObject(o, doc, gvk, &o.EndpointSlices)
 	}
 
-	ours := strings.Contains(gvk.GroupVersion().String(), "dueline")
+	// A misspelt group must not pass for someone else's, or its Flows would go unchecked.
+	ours := strings.Contains(gvk.GroupVersion().String(), "dueline") || document.EditDistance(gvk.Group, v1alpha1.GroupVersion.Group) <= 2
 	switch {
 	case ours && gvk.GroupVersion() != v1alpha1.GroupVersion,
 		gvk.Group == "" && (gvk.Kind == "Link" || gvk.Kind == "Flow" || gvk.Kind == "Budget"):
