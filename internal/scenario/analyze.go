@@ -24,6 +24,18 @@ type Analysis struct {
 type Load struct {
 	// Reserved is the sum of the admitted flows' sustained rates.
 	Reserved admission.Rate
+	// Aggregates has the class of each aggregate on a link that is not rate-based.
+	// The classes have room for refused members too, since a simulation runs them.
+	Aggregates map[*Aggregate]admission.Bucket
+}
+
+// Hop is how one link of its path schedules a flow.
+type Hop struct {
+	// Bound picks the flow's class: it is EDF's deadline, static priority's rank and
+	// RPQ's number of rotations.
+	Bound time.Duration
+	// Rate is that of one copy's guaranteed rate clock.
+	Rate admission.Rate
 }
 
 // Verdict is the decision on one flow, with all its copies.
@@ -32,6 +44,8 @@ type Verdict struct {
 	// Delay is the flow's worst case from end to end, beside all the flows that
 	// were admitted. It is zero for a refused flow or a plain rate limit.
 	Delay time.Duration
+	// Hops follows the path of any flow with a bound, admitted or not.
+	Hops []Hop
 	// Reason explains a refusal.
 	Reason string
 	// Advice is what would have fitted when the flow was refused. Its bound is
@@ -59,6 +73,7 @@ func (s *Scenario) Analyze(ctx context.Context) (*Analysis, error) {
 			continue
 		}
 		flow.Bound -= s.Links[flow.Path[0]].Latency()
+		analysis.Flows[i].Hops = []Hop{{max(flow.Bound, time.Nanosecond), flow.SustainedRate()}}
 		requests[flow.Path[0]] = append(requests[flow.Path[0]], request{flow, &analysis.Flows[i]})
 	}
 	for i, link := range s.Links {
