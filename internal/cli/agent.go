@@ -1,0 +1,52 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"github.com/go-logr/logr"
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/agent"
+)
+
+var _ = register(newAgentCommand)
+
+func newAgentCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "agent",
+		Short: "Run a node's agent, which programs the kernel from its NodePlan",
+		Long: `Run a node's agent. It keeps the kernel in line with the node's NodePlan, repairs
+what others change, and reports what is in force.
+
+It needs the node's network namespace and the capabilities NET_ADMIN, BPF and
+PERFMON. When it is stopped, shaping goes on.`,
+		Args: cobra.NoArgs,
+	}
+	var options agent.Options
+	cluster := kubeconfigFlag(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&options.NodeName, "node-name", "", "name of this node (default: $NODE_NAME)")
+	flags.StringVar(&options.BPFFS, "bpffs", "/sys/fs/bpf", "`folder` where a BPF file system is mounted")
+	flags.StringVar(&options.HealthProbeBindAddress, "health-probe-bind-address", "127.0.0.1:9743", "address that serves /healthz and /readyz, or 0 for none")
+	flags.DurationVar(&options.ReportInterval, "report-interval", 30*time.Second, "how often counters are written to status")
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if options.NodeName == "" {
+			options.NodeName = os.Getenv("NODE_NAME")
+		}
+		switch {
+		case options.NodeName == "":
+			return badInput(errors.New("name the node with --node-name or $NODE_NAME"))
+		case options.ReportInterval < time.Second:
+			return badInput(errors.New("--report-interval must be at least 1s"))
+		}
+		config, err := cluster.connect()
+		if err != nil {
+			return err
+		}
+		return agent.Run(logr.NewContext(cmd.Context(), startLogging(cmd)), config, options)
+	}
+	return cmd
+}

@@ -1,0 +1,43 @@
+package cli
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/go-logr/logr"
+	"github.com/spf13/cobra"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/clientcmd"
+	"k8s.io/klog/v2"
+	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
+)
+
+// clusterSource finds a cluster as kubectl does.
+type clusterSource struct {
+	clientcmd.ClientConfig
+	overrides *clientcmd.ConfigOverrides
+}
+
+// kubeconfigFlag adds --kubeconfig to a command.
+func kubeconfigFlag(cmd *cobra.Command) clusterSource {
+	loading, overrides := clientcmd.NewDefaultClientConfigLoadingRules(), &clientcmd.ConfigOverrides{}
+	cmd.Flags().StringVar(&loading.ExplicitPath, "kubeconfig", "", "kubeconfig `file` (default: $KUBECONFIG, ~/.kube/config or the pod's service account)")
+	return clusterSource{clientcmd.NewNonInteractiveDeferredLoadingClientConfig(loading, overrides), overrides}
+}
+
+func (s clusterSource) connect() (*rest.Config, error) {
+	config, err := s.ClientConfig.ClientConfig()
+	if err != nil {
+		return nil, badInput(fmt.Errorf("finding the cluster: %w", err))
+	}
+	return config, nil
+}
+
+// startLogging sends the Kubernetes libraries' logs, and those of the logger that
+// it returns, to the command's standard error.
+func startLogging(cmd *cobra.Command) logr.Logger {
+	logger := logr.FromSlogHandler(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	ctrllog.SetLogger(logger)
+	klog.SetLogger(logger)
+	return logger
+}

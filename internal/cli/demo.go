@@ -1,0 +1,116 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/examples"
+	"github.com/dueline/dueline/internal/demo"
+	"github.com/dueline/dueline/internal/manifest"
+)
+
+var _ = register(newDemoCommand)
+
+func newDemoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Measure the example Flows beside a TCP flood, with and without Dueline",
+		Long: `Build two nodes and a switch out of private network namespaces, admit the example
+Flows, and measure their real packets beside a TCP flood, with and without Dueline.
+
+It needs Linux and root, and no cluster. It touches none of the machine's own
+interfaces and leaves nothing behind. One Flow is refused on purpose. The exit status
+is 1 only if an admitted Flow loses a packet, or passes its bound at the 99th percentile.`,
+		Args: cobra.NoArgs,
+	}
+	var options demo.Options
+	cmd.Flags().DurationVar(&options.Duration, "duration", 4*time.Second, "how long each of the two measurements takes")
+	output := outputFlag(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if options.Duration < 100*time.Millisecond || options.Duration > time.Minute {
+			return badInput(errors.New("--duration must be from 100ms to 1m"))
+		}
+		objects, err := manifest.ReadFS(examples.Files, ".", "demo")
+		if err != nil {
+			return badInput(err)
+		}
+		options.Progress = func(step string) { fmt.Fprintln(cmd.ErrOrStderr(), step+"...") }
+		report, err := demo.Run(cmd.Context(), objects, options)
+		if err != nil {
+			return err
+		}
+		if *output == formatJSON {
+			err = writeDemoJSON(cmd.OutOrStdout(), report)
+		} else {
+			err = writeDemoTable(cmd.OutOrStdout(), report)
+		}
+		if err == nil && slices.ContainsFunc(report.Flows, func(f demo.Flow) bool { return !f.Kept() }) {
+			return errors.New("a bound was not kept; a machine that is busy or stalls needs a larger hostLatency")
+		}
+		return err
+	}
+	return cmd
+}
+
+func writeDemoTable(w io.Writer, report *demo.Report) error {
+	millis := func(d time.Duration) string { return fmt.Sprintf("%.2f ms", float64(d)/float64(time.Millisecond)) }
+	cells := func(d *demo.Delays) string {
+		return fmt.Sprintf("%s\t%s\t%d/%d", millis(d.P99), millis(d.Worst), d.Lost, d.Sent)
+	}
+	table := newTable(w)
+	fmt.Fprintln(table, "\n\t\t\tWITHOUT\t\t\tWITH")
+	fmt.Fprintln(table, "FLOW\tASKED\tPROVEN\tP99\tWORST\tLOST\tP99\tWORST\tLOST")
+	for _, flow := range report.Flows {
+		if flow.With != nil {
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", flow.Flow.Name, millis(flow.DelayBound), millis(flow.Bound), cells(flow.Without), cells(flow.With))
+		}
+	}
+	fmt.Fprintf(table, "\nThe flood carried %.1f Mbit/s without Dueline, and %.1f Mbit/s with it.\n", report.FloodWithout/1e6, report.FloodWith/1e6)
+	for _, flow := range report.Flows {
+		if !flow.Admitted() {
+			fmt.Fprintf(table, "\n%s is refused: %s.\n", flow.Flow.Name, printable(flow.Message()))
+		}
+	}
+	return table.Flush()
+}
+
+func writeDemoJSON(w io.Writer, report *demo.Report) error {
+	type delays struct {
+		Sent          int     `json:"sent"`
+		Lost          int     `json:"lost"`
+		Reordered     int     `json:"reordered"`
+		MedianSeconds float64 `json:"medianSeconds"`
+		P99Seconds    float64 `json:"p99Seconds"`
+		WorstSeconds  float64 `json:"worstSeconds"`
+	}
+	type flow struct {
+		Name string `json:"name"`
+		decision
+		DelayBoundSeconds float64 `json:"delayBoundSeconds"`
+		BoundSeconds      float64 `json:"boundSeconds,omitempty"`
+		Without           *delays `json:"without,omitempty"`
+		With              *delays `json:"with,omitempty"`
+	}
+	convert := func(d *demo.Delays) *delays {
+		if d == nil {
+			return nil
+		}
+		return &delays{d.Sent, d.Lost, d.Reordered, d.Median.Seconds(), d.P99.Seconds(), d.Worst.Seconds()}
+	}
+	flows := []flow{}
+	for _, f := range report.Flows {
+		flows = append(flows, flow{
+			f.Flow.Name, decision{f.Admitted(), f.Reason(), f.Message()}, f.DelayBound.Seconds(), f.Bound.Seconds(), convert(f.Without), convert(f.With),
+		})
+	}
+	return writeJSON(w, map[string]any{
+		"flows":              flows,
+		"floodBitsPerSecond": map[string]float64{"without": report.FloodWithout, "with": report.FloodWith},
+	})
+}

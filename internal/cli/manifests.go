@@ -1,0 +1,38 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/internal/manifest"
+)
+
+// manifestFiles is the value of -f.
+type manifestFiles struct{ names []string }
+
+// filenameFlag adds -f to a command.
+func filenameFlag(cmd *cobra.Command) *manifestFiles {
+	files := &manifestFiles{}
+	cmd.Flags().StringArrayVarP(&files.names, "filename", "f", nil, "manifest file or directory, or - for standard input; repeat for more")
+	// This fails only for a flag that is missing.
+	_ = cmd.MarkFlagFilename("filename", "yaml", "yml", "json")
+	return files
+}
+
+// read also takes the command's arguments, since a shell turns -f *.yaml into one
+// flag and some arguments.
+func (f *manifestFiles) read(cmd *cobra.Command, arguments []string) (*manifest.Objects, error) {
+	if len(f.names) == 0 {
+		return nil, badInput(errors.New("name the manifests with -f FILE"))
+	}
+	objects, err := manifest.Read(append(f.names, arguments...), cmd.InOrStdin())
+	if err != nil {
+		return nil, badInput(err)
+	}
+	for _, notice := range objects.Notices {
+		fmt.Fprintf(cmd.ErrOrStderr(), "dueline: %s\n", notice)
+	}
+	return objects, nil
+}

@@ -1,0 +1,145 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/manifest"
+	"github.com/dueline/dueline/internal/nodeplan"
+	"github.com/dueline/dueline/internal/planner"
+	"github.com/dueline/dueline/internal/standalone"
+	"github.com/dueline/dueline/shaper"
+)
+
+var _ = register(newShapeCommand)
+
+func newShapeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "shape (-f FILE... | --remove)",
+		Short: "Admit Flows between CIDRs and program this host, with no cluster",
+		Long: `Admit Flows between CIDRs and program this host's kernel, with no cluster.
+
+The command exits and leaves the shaper in place, until a reboot. Run again, it
+replaces the last set of Links and Flows; a Flow that stays keeps its buckets and
+counters. A Flow is inbound if its from.cidr is routed through the Link.
+
+It needs Linux and root. The exit status is 1 if anything is refused or cannot be
+enforced, and what was admitted is still programmed. It is 2 for bad input, which
+changes nothing.`,
+		Example: `  sudo dueline shape -f examples/host/
+  sudo dueline shape -f examples/host/ --counters
+  sudo dueline shape --remove`,
+	}
+	var remove, counters bool
+	files := filenameFlag(cmd)
+	cmd.Flags().BoolVar(&remove, "remove", false, "leave the host as it was before")
+	cmd.Flags().BoolVar(&counters, "counters", false, "print what became of these Flows' packets, and change nothing")
+	cmd.MarkFlagsMutuallyExclusive("remove", "filename")
+	cmd.MarkFlagsMutuallyExclusive("remove", "counters")
+	output := outputFlag(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, arguments []string) (err error) {
+		var objects *manifest.Objects
+		if remove && len(arguments) > 0 {
+			return badInput(errors.New("--remove takes no files: it removes everything"))
+		} else if !remove {
+			if objects, err = files.read(cmd, arguments); err != nil {
+				return err
+			}
+			if err := standalone.Validate(objects); err != nil {
+				return badInput(err)
+			}
+		}
+		kernel, err := shaper.Open(shaper.Options{})
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, kernel.Close()) }()
+		if remove {
+			return removeShaping(cmd.OutOrStdout(), *output, kernel)
+		}
+
+		result, err := standalone.Plan(kernel, objects)
+		if errors.As(err, &standalone.MismatchError{}) {
+			return badInput(err)
+		} else if err != nil {
+			return err
+		}
+		spec := &result.NodePlans[0].Spec
+		if counters {
+			return printCounters(cmd.OutOrStdout(), *output, nodeplan.Describe(kernel, spec, nil))
+		}
+		return printShaped(cmd.OutOrStdout(), *output, result, nodeplan.Apply(kernel, spec, false))
+	}
+	return cmd
+}
+
+func removeShaping(w io.Writer, output format, kernel *shaper.Shaper) error {
+	if _, err := kernel.Apply(shaper.Plan{}); err != nil {
+		return err
+	}
+	if output == formatJSON {
+		return writeJSON(w, map[string]bool{"removed": true})
+	}
+	_, err := fmt.Fprintln(w, "This host is not shaped.")
+	return err
+}
+
+func printShaped(w io.Writer, output format, result *planner.Result, outcome nodeplan.Outcome) error {
+	faults := outcome.Faults()
+	report := struct {
+		verdictReport
+		Programmed bool             `json:"programmed"`
+		Faults     []v1alpha1.Fault `json:"faults,omitempty"`
+	}{newVerdictReport(result), len(faults) == 0, faults}
+
+	var err error
+	if output == formatJSON {
+		err = writeJSON(w, report)
+	} else {
+		err = writeVerdictTable(w, report.verdictReport, result)
+		for _, fault := range faults {
+			fmt.Fprintf(w, "\nNot enforced: %s.", printable(fault.Message))
+		}
+		if report.Programmed {
+			fmt.Fprint(w, "\nWhat was admitted is in force, until \"dueline shape --remove\" or a reboot.")
+		}
+		fmt.Fprintln(w)
+	}
+	if err == nil && (!report.Admitted || !report.Programmed) {
+		return errRefused
+	}
+	return err
+}
+
+func printCounters(w io.Writer, output format, outcome nodeplan.Outcome) error {
+	if outcome.Err != nil {
+		return outcome.Err
+	}
+	type row struct {
+		Link string `json:"link"`
+		v1alpha1.FlowReport
+	}
+	rows := []row{}
+	for _, link := range outcome.Links {
+		for _, flow := range link.Flows {
+			rows = append(rows, row{link.Name, flow})
+		}
+	}
+	if output == formatJSON {
+		return writeJSON(w, map[string][]row{"flows": rows})
+	}
+	table := newTable(w)
+	fmt.Fprintln(table, "FLOW\tLINK\tCONFORMING\tEXCESS\tDROPPED\tLATE\tWORST QUEUED")
+	for _, r := range rows {
+		c := r.Counters
+		fmt.Fprintf(table, "%s/%s\t%s\t%d\t%d\t%d\t%d\t%v\n", r.Namespace, r.Name, r.Link, c.ConformingPackets, c.ExcessPackets,
+			c.DroppedPackets, c.LatePackets, time.Duration(c.WorstQueuedNanoseconds).Round(time.Microsecond))
+	}
+	return table.Flush()
+}
