@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"k8s.io/client-go/tools/clientcmd"
 
 	"github.com/dueline/dueline/internal/uninstall"
 )
@@ -27,14 +26,10 @@ and scaling the controller up again brings the guarantees back.
 The exit status is 1 if a node could not be cleared, unless --force is given.`,
 		Args: cobra.NoArgs,
 	}
-	var (
-		options   uninstall.Options
-		overrides clientcmd.ConfigOverrides
-	)
-	loading := clientcmd.NewDefaultClientConfigLoadingRules()
+	var options uninstall.Options
+	cluster := kubeconfigFlag(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&loading.ExplicitPath, "kubeconfig", "", "kubeconfig `file` (default: $KUBECONFIG, ~/.kube/config, or the pod's own account)")
-	flags.StringVar(&overrides.CurrentContext, "context", "", "kubeconfig context (default: the current one)")
+	flags.StringVar(&cluster.overrides.CurrentContext, "context", "", "kubeconfig context (default: the current one)")
 	flags.StringVarP(&options.Namespace, "namespace", "n", "dueline-system", "namespace of the controller")
 	flags.DurationVar(&options.Timeout, "timeout", time.Minute, "how long to wait for the controller to stop, and then for the agents")
 	flags.BoolVar(&options.Force, "force", false, "finish even if the controller or some nodes do not answer")
@@ -44,9 +39,9 @@ The exit status is 1 if a node could not be cleared, unless --force is given.`,
 		if options.Timeout <= 0 {
 			return badInput(errors.New("--timeout must be above zero"))
 		}
-		config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(loading, &overrides).ClientConfig()
+		config, err := cluster.connect()
 		if err != nil {
-			return badInput(err)
+			return err
 		}
 		options.Progress = cmd.ErrOrStderr()
 		result, err := uninstall.Run(cmd.Context(), config, options)
