@@ -32,7 +32,7 @@ rules:
   verbs: [list, patch, delete]
 - apiGroups: [dueline.io]
   resources: [flows, links]
-  verbs: [get, list]
+  verbs: [list]
 - apiGroups: [dueline.io]
   resources: [flows/status, links/status]
   verbs: [patch]
