@@ -5,7 +5,6 @@ package shaper
 import (
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/florianl/go-tc"
 	"golang.org/x/sys/unix"
@@ -19,9 +18,12 @@ type run struct {
 	store *store
 	plan  *Plan
 
-	host   *host
-	state  state
-	report Report
+	host  *host
+	state state
+	// established is set if shaping was in force before this Apply, so that
+	// whatever is missing has been taken away.
+	established bool
+	report      Report
 	// uplinks has, for each interface that carries a link's packets, the link's name.
 	uplinks map[int]string
 	lanes   []*lane
@@ -72,6 +74,7 @@ func (r *run) prepare() error {
 	if err := r.state.read(r.store); err != nil {
 		return err
 	}
+	r.established = len(r.state.lanes.entries) > 0
 	return r.ensureSharedDevices()
 }
 
@@ -83,6 +86,9 @@ func (r *run) program() error {
 	}
 	want := r.compile()
 	if err := r.withdraw(want); err != nil {
+		return err
+	}
+	if err := r.sweepLanes(func(*lane) bool { return true }); err != nil {
 		return err
 	}
 	for _, lane := range r.lanes {
@@ -97,15 +103,16 @@ func (r *run) program() error {
 		return err
 	}
 	r.checkPaths()
-	return r.sweep()
+	return errors.Join(r.sweepLanes((*lane).queued), r.detachUnwanted())
 }
 
-// sweep takes away the lanes, devices and programs that the plan no longer has.
-func (r *run) sweep() error {
+// sweepLanes takes away the lanes that the plan no longer has, and the ladders that
+// are not to be kept.
+func (r *run) sweepLanes(keepLadder func(*lane) bool) error {
 	lanes, devices := map[laneKey]bool{}, map[string]bool{}
 	for _, lane := range r.lanes {
 		lanes[lane.key] = true
-		devices[lane.key.ladderName()] = lane.queued()
+		devices[lane.key.ladderName()] = keepLadder(lane)
 	}
 	for _, name := range sharedDevices {
 		devices[name] = true
@@ -115,7 +122,6 @@ func (r *run) sweep() error {
 		r.removeDevices(func(name string) bool { return devices[name] }),
 		r.state.tables.keep(func(key bpfTableKey) bool { return lanes[laneKey(key.Lane)] }),
 		r.state.queues.keep(func(key laneKey) bool { return lanes[key] }),
-		r.detachUnwanted(),
 	)
 }
 
@@ -160,7 +166,8 @@ func needs(option string, err error) error {
 
 func programmingFault(err error) *Fault {
 	switch {
-	case errors.Is(err, os.ErrPermission):
+	// The verifier refuses a program with EACCES.
+	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES) && !errors.As(err, &missingFeature{}):
 		return faultf(reasonFailed, "%v (this takes the capabilities NET_ADMIN, BPF and PERFMON)", err)
 	case errors.As(err, &missingFeature{}):
 		return faultf(reasonKernel, "the kernel lacks a feature, so packets pass unshaped: %v", err)

@@ -69,7 +69,7 @@ func (s *store) programsOn(host *host, at hook) ([]ebpf.ProgramID, error) {
 // attachAll attaches the programs that start to shape, once all is ready for them.
 func (r *run) attachAll() error {
 	for at, program := range r.hooks {
-		if _, err := r.attach(at, program); err != nil && !isGone(err) {
+		if err := r.attach(at, program, r.store.attached[at] != 0); err != nil && !isGone(err) {
 			for _, lane := range r.lanes {
 				lane.report.fail(programmingFault(err))
 			}
@@ -81,11 +81,8 @@ func (r *run) attachAll() error {
 			program = bpfProgDlIngress
 		}
 		r.hooks[at] = program
-		moved, err := r.attach(at, program)
-		if err != nil {
+		if err := r.attach(at, program, lane.existed); err != nil {
 			lane.report.Fault = programmingFault(err)
-		} else if moved && r.store.attached[at] != 0 {
-			r.repaired("put the classifier first on %s again", lane.device.Attrs().Name)
 		}
 	}
 	r.store.attached = map[hook]ebpf.ProgramID{}
@@ -95,9 +92,10 @@ func (r *run) attachAll() error {
 	return nil
 }
 
-// attach makes the program the hook's first and Dueline's only one there. It
-// reports whether no program of ours was first before.
-func (r *run) attach(at hook, name string) (moved bool, err error) {
+// attach makes the program the hook's first and Dueline's only one there. If one
+// of ours was expected to be first and is not, that is a repair.
+func (r *run) attach(at hook, name string, expected bool) (err error) {
+	var moved bool
 	program := r.store.programs[name]
 	if r.store.tcx {
 		moved, err = r.attachTCX(at, program)
@@ -105,9 +103,12 @@ func (r *run) attach(at hook, name string) (moved bool, err error) {
 		moved, err = r.attachClassic(at, program)
 	}
 	if err != nil {
-		return false, fmt.Errorf("attach %s to %s: %w", name, r.host.name(at.ifindex), err)
+		return fmt.Errorf("attach %s to %s: %w", name, r.host.name(at.ifindex), err)
 	}
-	return moved, nil
+	if moved && expected {
+		r.repaired("put %s first on %s again", name, r.host.name(at.ifindex))
+	}
+	return nil
 }
 
 func (r *run) attachTCX(at hook, program *ebpf.Program) (moved bool, err error) {

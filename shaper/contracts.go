@@ -4,7 +4,6 @@ package shaper
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -41,7 +40,7 @@ type compiled struct {
 // compile turns the plan into map entries. A flow that does not fit is left out
 // whole, and never displaces an older one.
 func (r *run) compile() *compiled {
-	want := &compiled{contracts: map[slot]*contract{}, rules: newRuleSet(r.state.rules.capacity())}
+	want := &compiled{contracts: map[slot]*contract{}, rules: newRuleSet(r.state.rules.capacity(), r.state.locals.capacity())}
 	slots := r.newSlotAllocator()
 	for _, lane := range r.lanes {
 		if !want.rules.addLane(lane, r.host) {
@@ -67,14 +66,15 @@ func (r *run) compileFlow(want *compiled, slots *slotAllocator, lane *lane, rank
 	if len(want.contracts)+len(holders) > r.state.contracts.capacity() {
 		return faultf(reasonLimit, "the node's table of %d contracts is full", r.state.contracts.capacity())
 	}
-	if !want.rules.hasRoom(flow, holders) {
-		return faultf(reasonLimit, "the node's table of %d rules is full", want.rules.capacity)
+	if fault := want.rules.checkRoom(flow, holders); fault != nil {
+		return fault
 	}
 	template := newContract(lane, flow)
 	for _, holder := range holders {
 		c := template
-		binary.BigEndian.PutUint64(c.Id[8:], digest("holder", fmt.Sprint(lane.key), holder.name))
-		slot := slots.slotFor(c.Id)
+		c.Holder = digest("holder", fmt.Sprint(lane.key), holder.name)
+		slot := slots.slotFor(c.id())
+		c.keepPlaces(r.state.contracts.entries[slot])
 		want.contracts[slot] = &c
 		want.rules.addContract(lane, rank, holder, slot)
 	}
@@ -106,20 +106,17 @@ func (r *run) holders(lane *lane, flow *Flow) (holders []holder, fault *Fault) {
 
 func newContract(lane *lane, flow *Flow) contract {
 	c := contract{lane: lane, bpfContract: bpfContract{
-		LateNs:      uint64(flow.Late),
-		Lane:        uint32(lane.key),
-		MaxPacket:   uint32(min(flow.MaxPacket, maxPacket)),
-		MinPacket:   uint32(flow.MinPacket),
-		BucketCount: uint8(len(flow.Buckets)),
-		Guaranteed:  flag(flow.Class > 0),
-		DropExcess:  flag(flow.DropExcess),
+		LateNs:     uint64(flow.Late),
+		Lane:       uint32(lane.key),
+		MaxPacket:  uint32(min(flow.MaxPacket, maxPacket)),
+		MinPacket:  uint32(flow.MinPacket),
+		Flow:       digest("flow", lane.link.Name, flow.ID),
+		Guaranteed: flag(flow.Class > 0),
+		DropExcess: flag(flow.DropExcess),
 	}}
-	binary.BigEndian.PutUint64(c.Id[:], digest("flow", lane.link.Name, flow.ID))
 	row, _ := slices.BinarySearch(lane.rows, flow.Class)
 	c.Rows = [2]uint16{uint16(row), uint16(row)}
 
-	// What is used of a bucket stays with its place, so the order must not depend
-	// on how the user lists them.
 	buckets := slices.SortedFunc(slices.Values(flow.Buckets), func(a, b Bucket) int {
 		return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
 	})
@@ -133,6 +130,34 @@ func newContract(lane *lane, flow *Flow) contract {
 	return c
 }
 
+// keepPlaces arranges the buckets for an edit. What is used of a bucket stays with
+// its place, so one that has not changed keeps its place, and one that has takes
+// over from one that went, slowest first.
+func (c *contract) keepPlaces(old bpfContract) {
+	wanted := slices.Clone(c.Buckets[:])
+	clear(c.Buckets[:])
+	var vacated, unused []int
+	for place, bucket := range old.Buckets {
+		switch i := slices.Index(wanted, bucket); {
+		case bucket.Rate == 0:
+			unused = append(unused, place)
+		case i < 0:
+			vacated = append(vacated, place)
+		default:
+			c.Buckets[place], wanted = bucket, slices.Delete(wanted, i, i+1)
+		}
+	}
+	slices.SortStableFunc(vacated, func(a, b int) int { return cmp.Compare(old.Buckets[a].Rate, old.Buckets[b].Rate) })
+	for i, place := range append(vacated, unused...) {
+		c.Buckets[place] = wanted[i]
+	}
+}
+
+// contractID is a flow and a holder.
+type contractID [2]uint64
+
+func (c *bpfContract) id() contractID { return contractID{c.Flow, c.Holder} }
+
 // encode gives the depth in nanobits.
 func (b Bucket) encode() (rate, depth uint64) {
 	return uint64(b.Rate), uint64(min(b.Burst, maxBurst)) * 8 * uint64(time.Second)
@@ -141,17 +166,17 @@ func (b Bucket) encode() (rate, depth uint64) {
 // slotAllocator keeps each contract in its slot, and gives a new contract none that
 // an old rule or queued packet may still name.
 type slotAllocator struct {
-	byID  map[[16]uint8]slot
+	byID  map[contractID]slot
 	flows map[uint64]bool
 	taken map[slot]bool
 	last  slot
 }
 
 func (r *run) newSlotAllocator() *slotAllocator {
-	a := &slotAllocator{byID: map[[16]uint8]slot{}, flows: map[uint64]bool{}, taken: map[slot]bool{}}
+	a := &slotAllocator{byID: map[contractID]slot{}, flows: map[uint64]bool{}, taken: map[slot]bool{}}
 	for slot, contract := range r.state.contracts.entries {
-		a.byID[contract.Id], a.taken[slot], a.last = slot, true, max(a.last, slot)
-		a.flows[binary.BigEndian.Uint64(contract.Id[:])] = true
+		a.byID[contract.id()], a.taken[slot], a.last = slot, true, max(a.last, slot)
+		a.flows[contract.Flow] = true
 	}
 	for _, slot := range r.state.rules.entries {
 		a.taken[slot] = true
@@ -159,7 +184,7 @@ func (r *run) newSlotAllocator() *slotAllocator {
 	return a
 }
 
-func (a *slotAllocator) slotFor(id [16]uint8) slot {
+func (a *slotAllocator) slotFor(id contractID) slot {
 	if slot, ok := a.byID[id]; ok {
 		return slot
 	}

@@ -3,7 +3,6 @@
 package shaper
 
 import (
-	"encoding/binary"
 	"fmt"
 	"time"
 
@@ -33,14 +32,13 @@ func (s *store) readCounters() (Reading, error) {
 		if err := s.maps[bpfMapMeters].LookupWithFlags(&slot, &meter, ebpf.LookupLock); err != nil {
 			return reading, fmt.Errorf("read a meter: %w", err)
 		}
-		flow := binary.BigEndian.Uint64(contract.Id[:])
-		sum := reading.flows[flow]
+		sum := reading.flows[contract.Flow]
 		sum.Conforming.add(meter.Conforming.Packets, meter.Conforming.Bytes)
 		sum.Excess.add(meter.Excess.Packets, meter.Excess.Bytes)
 		sum.Dropped.add(meter.Dropped.Packets, meter.Dropped.Bytes)
 		sum.Late += int64(meter.Late)
 		sum.WorstQueued = max(sum.WorstQueued, time.Duration(meter.WorstNs))
-		reading.flows[flow] = sum
+		reading.flows[contract.Flow] = sum
 	}
 	return reading, nil
 }

@@ -29,17 +29,17 @@ type bpfContract struct {
 		Rate  uint64
 		Depth uint64
 	}
-	Id          [16]uint8
-	LateNs      uint64
-	PaceLimit   uint64
-	Lane        uint32
-	MaxPacket   uint32
-	MinPacket   uint32
-	Rows        [2]uint16
-	BucketCount uint8
-	Guaranteed  uint8
-	DropExcess  uint8
-	Pad         [5]uint8
+	Flow       uint64
+	Holder     uint64
+	LateNs     uint64
+	PaceLimit  uint64
+	Lane       uint32
+	MaxPacket  uint32
+	MinPacket  uint32
+	Rows       [2]uint16
+	Guaranteed uint8
+	DropExcess uint8
+	Pad        [6]uint8
 }
 
 type bpfConversation struct {
@@ -59,6 +59,13 @@ type bpfConversation struct {
 		Bytes  [16]uint8
 	}
 	Pad [3]uint8
+}
+
+type bpfDatagram struct {
+	_        structs.HostLayout
+	Contract uint64
+	Slot     uint32
+	Pad      uint32
 }
 
 type bpfDevice uint32
@@ -173,7 +180,7 @@ type bpfQueue struct {
 	Guaranteed     uint64
 	Periods        uint64
 	PeriodStart    uint64
-	ProgressAt     uint64
+	PeriodDue      uint64
 	WireFreeAt     uint64
 	NeighborUsed   uint64
 	ControlUsed    uint64
@@ -184,6 +191,11 @@ type bpfQueue struct {
 		ProbedAt     uint64
 	}
 	Splitter struct {
+		_            structs.HostLayout
+		WaitingSince uint64
+		ProbedAt     uint64
+	}
+	Pacer struct {
 		_            structs.HostLayout
 		WaitingSince uint64
 		ProbedAt     uint64
@@ -221,6 +233,7 @@ const (
 	bpfSubjectSUBJECT_CONTROL     bpfSubject = 1
 	bpfSubjectSUBJECT_EXEMPT      bpfSubject = 2
 	bpfSubjectSUBJECT_OWN_ADDRESS bpfSubject = 3
+	bpfSubjectSUBJECT_HOST        bpfSubject = 4
 )
 
 type bpfSubjects struct {

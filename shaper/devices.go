@@ -60,9 +60,12 @@ func (r *run) ensureSharedDevices() error {
 		}
 		at := hook{ifindex: base.Attrs().Index}
 		r.hooks[at] = program
-		if _, err := r.attach(at, program); err != nil {
+		if err := r.attach(at, program, r.store.attached[at] != 0); err != nil {
 			return err
 		}
+	}
+	if r.host.byName(splitter) == nil {
+		r.noteMissing(splitter)
 	}
 
 	device, err := r.ensureMacvlan(splitter, resumeBase)
@@ -77,9 +80,9 @@ func (r *run) ensureSharedDevices() error {
 	return r.state.devices.put(uint32(bpfDeviceDEVICE_SPLITTER), uint32(device.Attrs().Index))
 }
 
-// noteMissing reports a repair if the maps show that the device should be there.
+// noteMissing reports a repair if the device should be there.
 func (r *run) noteMissing(name string) {
-	if len(r.state.lanes.entries) > 0 {
+	if r.established {
 		r.repaired("recreated the device %s", name)
 	}
 }

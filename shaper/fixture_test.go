@@ -3,9 +3,12 @@
 package shaper
 
 import (
+	"net"
 	"net/netip"
 	"testing"
 	"time"
+
+	"github.com/vishvananda/netlink"
 
 	kt "github.com/dueline/dueline/internal/kerneltest"
 	"github.com/dueline/dueline/internal/probe"
@@ -103,11 +106,82 @@ func (n *node) conforming(id string, fn func()) int {
 func (n *node) recognises(id string, stream probe.Stream) bool {
 	n.t.Helper()
 	var result probe.Result
-	counted := n.conforming(id, func() { result = kt.Send(n.t, 50*time.Millisecond, stream)[0] })
+	counted := n.conforming(id, func() { result = kt.SendCount(n.t, 10, stream) })
 	if result.Sent == 0 || result.Lost() > 0 || (counted != 0 && counted != result.Sent) {
 		n.t.Fatalf("%d packets counted for %s: %v", counted, id, result)
 	}
 	return counted > 0
+}
+
+// wantFlow checks whether a stream goes to the flow.
+func (n *node) wantFlow(id string, stream probe.Stream, want bool) {
+	n.t.Helper()
+	if got := n.recognises(id, stream); got != want {
+		n.t.Errorf("packets to %v counted for %s: %v, want %v", stream.Destination, id, got, want)
+	}
+}
+
+// sh runs commands on the node.
+func (n *node) sh(script string) string {
+	n.t.Helper()
+	return kt.Shell(n.t, n.Node, script)
+}
+
+func (n *node) ifindex(name string) (index int) {
+	n.t.Helper()
+	kt.Must(n.t, n.Node.Do(func() error {
+		link, err := netlink.LinkByName(name)
+		if err == nil {
+			index = link.Attrs().Index
+		}
+		return err
+	}))
+	return index
+}
+
+// socket is for UDP, and gives up after some seconds.
+func (n *node) socket(host probe.Host, address netip.AddrPort) (conn *net.UDPConn) {
+	n.t.Helper()
+	kt.Must(n.t, host.Do(func() (err error) {
+		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
+		return err
+	}))
+	n.t.Cleanup(func() { kt.Must(n.t, conn.Close()) })
+	kt.Must(n.t, conn.SetDeadline(time.Now().Add(10*time.Second)))
+	return conn
+}
+
+// ladder names the device with eth0's outbound queues.
+func (n *node) ladder() string { return laneKey(n.ifindex("eth0") << 1).ladderName() }
+
+// hush waits until Changed has nothing more to say.
+func (n *node) hush() {
+	for {
+		select {
+		case <-n.Changed():
+		case <-time.After(50 * time.Millisecond):
+			return
+		}
+	}
+}
+
+// notices wants Changed to deliver after a change.
+func (n *node) notices(change func()) {
+	n.t.Helper()
+	n.hush()
+	change()
+	select {
+	case <-n.Changed():
+	case <-time.After(10 * time.Second):
+		n.t.Fatal("the change went unnoticed")
+	}
+}
+
+func prefixes(texts ...string) (all []netip.Prefix) {
+	for _, text := range texts {
+		all = append(all, netip.MustParsePrefix(text))
+	}
+	return all
 }
 
 func wantFault(t testing.TB, fault *Fault, reason string) {

@@ -86,6 +86,9 @@ func (r *run) ensureLadder(lane *lane) error {
 	if fresh {
 		r.buildLadder(w, lane.link.Overhead, root)
 	} else if classes[handle(rootMajor, 1)] != root {
+		if Rate(before.Rate) == lane.link.Rate && classes[handle(rootMajor, 1)].bytesPerSecond != root.bytesPerSecond {
+			r.repaired("restored the rate of %s", lane.device.Attrs().Name)
+		}
 		w.putClass(handle(rootMajor, 1), root)
 	}
 	if now := lane.config(r.host); fresh || before.Rate != now.Rate || before.Control != now.Control ||

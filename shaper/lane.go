@@ -9,6 +9,7 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -36,6 +37,8 @@ type lane struct {
 	// still be queued.
 	withdrawn       bool
 	overheadChanged bool
+	// existed is set if the kernel had the lane before this Apply.
+	existed bool
 }
 
 func newLane(link *Link, report *LinkReport, device netlink.Link, ingress bool) *lane {
@@ -93,6 +96,7 @@ func (l *lane) table() bpfTable {
 // programLane brings a lane's queue in line with the plan.
 func (r *run) programLane(lane *lane, want *compiled) error {
 	before, existed := r.state.lanes.entries[lane.key]
+	lane.existed = existed
 	lane.overheadChanged = existed && Size(before.Overhead) != lane.link.Overhead
 	if lane.queued() {
 		if err := r.ensureLadder(lane); err != nil {
@@ -114,7 +118,7 @@ func (r *run) programLane(lane *lane, want *compiled) error {
 		// The other table may still be in use, if the last change never took over.
 		poll(idlePatience, func() bool {
 			queue := r.readQueue(lane.key)
-			return queue.Guaranteed == 0 || queue.Table == uint32(before.Table)
+			return queue.idle() || queue.Table == uint32(before.Table)
 		})
 		config.Table ^= 1
 		if err := r.stageRows(lane, config.Table, want); err != nil {
@@ -167,8 +171,15 @@ func (r *run) awaitIdle(key laneKey) {
 	began := r.readQueue(key)
 	poll(idlePatience, func() bool {
 		queue := r.readQueue(key)
-		return queue.Guaranteed == 0 || queue.Periods != began.Periods
+		return queue.idle() || queue.Periods != began.Periods
 	})
+}
+
+// idle is what join_busy_period in bpf/queue.h would find.
+func (q *bpfQueue) idle() bool {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
+	return q.Guaranteed == 0 || uint64(now.Nano()) > q.PeriodDue
 }
 
 // readQueue gives an idle queue for one that cannot be read.

@@ -41,7 +41,7 @@ func (r *run) ensurePacer(want *compiled) error {
 		return err
 	}
 	if !intact {
-		if len(r.state.lanes.entries) > 0 && r.state.devices.has(uint32(bpfDeviceDEVICE_PACER)) {
+		if r.established {
 			r.repaired("rebuilt the queues of %s", pacer)
 		}
 		if err := r.removeDevices(func(name string) bool { return name != pacer }); err != nil {

@@ -32,17 +32,27 @@ type pathChecker struct {
 	opaque []detour
 	// tunnelled are the peers behind each clear tunnel.
 	tunnelled map[int][]netip.Prefix
-	exits     map[netip.Addr]*Fault
-	wipers    map[hook]bool
+	exits     map[netip.Addr]netlink.Link
+	// egress has the IDs of each link's outbound flows.
+	egress map[[2]string]bool
+	wipers map[hook]bool
 }
 
 func (r *run) checkPaths() {
-	c := &pathChecker{run: r, tunnelled: map[int][]netip.Prefix{}, exits: map[netip.Addr]*Fault{}, wipers: map[hook]bool{}}
+	c := &pathChecker{
+		run: r, tunnelled: map[int][]netip.Prefix{}, exits: map[netip.Addr]netlink.Link{},
+		egress: map[[2]string]bool{}, wipers: map[hook]bool{},
+	}
+	for _, link := range r.plan.Links {
+		for i := range link.Egress.Flows {
+			c.egress[[2]string{link.Name, link.Egress.Flows[i].ID}] = true
+		}
+	}
 	c.findTunnels()
 	for _, lane := range r.lanes {
 		for i := range lane.Flows {
 			flow := &lane.Flows[i]
-			fault := c.opaqueFault(flow)
+			fault := cmp.Or(c.opaqueFault(flow), c.switchedFault(lane, flow))
 			if !lane.ingress {
 				fault = cmp.Or(fault, c.exitFault(flow), c.identityFault(flow))
 			}
@@ -90,7 +100,19 @@ func (c *pathChecker) opaqueFault(flow *Flow) *Fault {
 	return nil
 }
 
-// exitFault finds a peer that is reached through an interface with no link.
+// switchedFault finds a pod on a bridge that is the link. What the bridge switches
+// from port to port never passes the bridge's own hooks.
+func (c *pathChecker) switchedFault(lane *lane, flow *Flow) *Fault {
+	for _, uid := range flow.Pods {
+		if pod := c.pods[uid]; pod != nil && pod.veth != nil && pod.veth.Attrs().MasterIndex == lane.device.Attrs().Index {
+			return faultf(reasonOtherInterface, "%s switches the packets of pod %s past the Link; name the bridge's uplink port instead",
+				lane.device.Attrs().Name, pod.Name)
+		}
+	}
+	return nil
+}
+
+// exitFault finds a peer that is reached through an interface that does not serve the flow.
 func (c *pathChecker) exitFault(flow *Flow) *Fault {
 	for _, match := range flow.Matches {
 		for _, peers := range match.Peers[:min(len(match.Peers), routeSamples)] {
@@ -98,32 +120,37 @@ func (c *pathChecker) exitFault(flow *Flow) *Fault {
 			if peers.Bits() < peers.Addr().BitLen()/2 {
 				continue
 			}
-			fault, known := c.exits[peers.Addr()]
+			device, known := c.exits[peers.Addr()]
 			if !known {
-				fault = c.lookUpExit(peers)
-				c.exits[peers.Addr()] = fault
+				device = c.lookUpExit(peers.Addr())
+				c.exits[peers.Addr()] = device
 			}
-			if fault != nil {
-				return fault
+			if device != nil && !slices.ContainsFunc(c.host.below(device), func(index int) bool {
+				return c.egress[[2]string{c.uplinks[index], flow.ID}]
+			}) {
+				return faultf(reasonOtherInterface, "packets for %v leave by %s, where no Link serves the flow", peers, device.Attrs().Name)
 			}
 		}
 	}
 	return nil
 }
 
-func (c *pathChecker) lookUpExit(peers netip.Prefix) *Fault {
-	routes, err := netlink.RouteGet(peers.Addr().AsSlice())
+// lookUpExit returns the interface by which packets leave the host, or nil if that
+// is not known.
+func (c *pathChecker) lookUpExit(peer netip.Addr) netlink.Link {
+	routes, err := netlink.RouteGet(peer.AsSlice())
 	if err != nil || len(routes) == 0 || routes[0].Type != unix.RTN_UNICAST {
 		return nil
 	}
 	device := c.host.byIndex[routes[0].LinkIndex]
-	if device == nil || slices.ContainsFunc(c.host.below(device), func(index int) bool { return c.uplinks[index] != "" }) {
+	// Tunnels lead to some other interface, and bridges and veths to this node's pods.
+	if device == nil || slices.Contains(clearTunnels, device.Type()) {
 		return nil
 	}
-	// Tunnels lead to some other interface, and bridges and veths to this node's pods.
-	if slices.Contains([]string{"device", "bond", "vlan"}, device.Type()) ||
+	_, uplink := c.uplinks[routes[0].LinkIndex]
+	if uplink || slices.Contains([]string{"device", "bond", "vlan"}, device.Type()) ||
 		(isVeth(device) && routes[0].Gw != nil && device.Attrs().NetNsID >= 0) {
-		return faultf(reasonOtherInterface, "packets for %v leave by %s, which has no Link", peers, device.Attrs().Name)
+		return device
 	}
 	return nil
 }

@@ -3,14 +3,12 @@
 package shaper
 
 import (
-	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 )
 
 // resolvePatience is how long the pods behind a bridge get, all together, to
@@ -55,7 +53,7 @@ func (r *run) bindPods() error {
 	}
 
 	r.pods = map[string]*boundPod{}
-	binder := podBinder{run: r, ports: ports, pods: map[uint32]bpfPod{}, deadline: time.Now().Add(resolvePatience)}
+	binder := podBinder{run: r, ports: ports, pods: map[uint32]bpfPod{}, deadline: time.Now().Add(resolvePatience), receivers: r.receivers()}
 	// Pods that have a veth keep it, before any other may claim it.
 	for _, known := range []bool{true, false} {
 		for i := range r.plan.Pods {
@@ -87,6 +85,8 @@ type podBinder struct {
 	pods     map[uint32]bpfPod
 	lastTag  uint32
 	deadline time.Time
+	// receivers are the UIDs of the pods with inbound flows.
+	receivers map[string]bool
 }
 
 func (b *podBinder) bind(pod *Pod, tag uint32) *boundPod {
@@ -106,14 +106,17 @@ func (b *podBinder) bind(pod *Pod, tag uint32) *boundPod {
 		bound.fault = faultf(reasonNoPodInterface, "the interface of pod %s has gone", pod.Name)
 		return bound
 	}
-	if !present || entry.Incarnation != pod.incarnation() {
+	if !present || entry.Incarnation != pod.incarnation() || entry.Movable != 0 {
+		before := entry
 		entry.Ifindex = uint32(b.findVeth(pod))
 		if port, present = b.ports[entry.Ifindex]; !present || port.Tag != uint32(bpfTagTAG_POD) {
 			bound.fault = faultf(reasonNoPodInterface, "found no veth of its own for pod %s at %v", pod.Name, pod.Addresses)
 			return bound
 		}
 		// The pod that last had this address may not have been torn down yet.
-		entry.Movable = flag(port.Owner != 0 && port.Owner != pod.subject())
+		if entry.Ifindex != before.Ifindex {
+			entry.Movable = flag(port.Owner != 0 && port.Owner != pod.subject())
+		}
 	}
 	if tag == 0 {
 		tag = b.freeTag()
@@ -121,7 +124,7 @@ func (b *podBinder) bind(pod *Pod, tag uint32) *boundPod {
 	bound.veth = b.host.byIndex[int(entry.Ifindex)]
 	entry.Subject, entry.Incarnation = pod.subject(), pod.incarnation()
 	entry.Master = uint32(bound.veth.Attrs().MasterIndex)
-	entry.Receives = flag(b.receives(pod))
+	entry.Receives = flag(b.receivers[pod.UID])
 	b.pods[tag], b.ports[entry.Ifindex] = entry, bpfPort{Tag: tag, Owner: entry.Subject}
 	return bound
 }
@@ -136,10 +139,16 @@ func (b *podBinder) freeTag() uint32 {
 	}
 }
 
-func (b *podBinder) receives(pod *Pod) bool {
-	return slices.ContainsFunc(b.lanes, func(lane *lane) bool {
-		return lane.ingress && slices.ContainsFunc(lane.Flows, func(flow Flow) bool { return slices.Contains(flow.Pods, pod.UID) })
-	})
+func (r *run) receivers() map[string]bool {
+	uids := map[string]bool{}
+	for _, link := range r.plan.Links {
+		for i := range link.Ingress.Flows {
+			for _, uid := range link.Ingress.Flows[i].Pods {
+				uids[uid] = true
+			}
+		}
+	}
+	return uids
 }
 
 // findVeth returns the interface that the pod's address is behind, or zero.
@@ -158,28 +167,11 @@ func (b *podBinder) findVeth(pod *Pod) int {
 		}
 		port := bridgePort(device, address)
 		if port == 0 {
-			// If the kernel will not ask for the neighbour, we find no port below.
-			_ = netlink.NeighSet(&netlink.Neigh{LinkIndex: device.Attrs().Index, IP: address.AsSlice(), Flags: netlink.NTF_USE})
+			solicit(device, address)
 			poll(time.Until(b.deadline), func() bool { port = bridgePort(device, address); return port != 0 })
 		}
 		if port != 0 {
 			return port
-		}
-	}
-	return 0
-}
-
-// bridgePort follows an address through the neighbour and forwarding tables.
-func bridgePort(bridge netlink.Link, address netip.Addr) int {
-	neighbors, _ := netlink.NeighList(bridge.Attrs().Index, netlink.FAMILY_ALL)
-	i := slices.IndexFunc(neighbors, func(n netlink.Neigh) bool { return addrOf(n.IP) == address && len(n.HardwareAddr) > 0 })
-	if i < 0 {
-		return 0
-	}
-	forwarding, _ := netlink.NeighList(0, unix.AF_BRIDGE)
-	for _, entry := range forwarding {
-		if entry.MasterIndex == bridge.Attrs().Index && bytes.Equal(entry.HardwareAddr, neighbors[i].HardwareAddr) {
-			return entry.LinkIndex
 		}
 	}
 	return 0

@@ -186,9 +186,7 @@ func TestRatesPast32BitsAreExact(t *testing.T) {
 	for _, rate := range []Rate{40_000 * mbit, 400_000 * mbit} {
 		n.apply(planOf(uplink(rate)))
 		kt.Must(t, n.Node.Do(func() error {
-			eth0, err := netlink.LinkByName("eth0")
-			kt.Must(t, err)
-			ladder, err := netlink.LinkByName(laneKey(eth0.Attrs().Index << 1).ladderName())
+			ladder, err := netlink.LinkByName(n.ladder())
 			kt.Must(t, err)
 			classes, err := listClasses(ladder)
 			if got := classes[handle(rootMajor, 1)].bytesPerSecond; got != uint64(rate/8) {

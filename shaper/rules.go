@@ -34,13 +34,17 @@ type subjectUse struct {
 // packet says about its far end to a slot; and locals, from an address on this
 // side to the subjects that hold it.
 type ruleSet struct {
-	capacity int
+	capacity, localCapacity int
+
 	rules    map[bpfRuleKey]rule
 	subjects map[localPrefix][]*subjectUse
 }
 
-func newRuleSet(capacity int) *ruleSet {
-	return &ruleSet{capacity: capacity, rules: map[bpfRuleKey]rule{}, subjects: map[localPrefix][]*subjectUse{}}
+func newRuleSet(capacity, localCapacity int) *ruleSet {
+	return &ruleSet{
+		capacity: capacity, localCapacity: localCapacity,
+		rules: map[bpfRuleKey]rule{}, subjects: map[localPrefix][]*subjectUse{},
+	}
 }
 
 // addLane adds the rules that belong to no flow, and reports whether all fit.
@@ -66,15 +70,25 @@ func (s *ruleSet) addLane(lane *lane, host *host) bool {
 	return len(s.rules) < s.capacity
 }
 
-func (s *ruleSet) hasRoom(flow *Flow, holders []holder) bool {
-	subjects, each := 0, 0
+func (s *ruleSet) checkRoom(flow *Flow, holders []holder) *Fault {
+	subjects, locals, each := 0, 0, 0
 	for _, holder := range holders {
 		subjects += max(len(holder.prefixes), 1)
+		locals += len(holder.prefixes)
+		if holder.pod != nil {
+			locals += len(holder.pod.Addresses)
+		}
 	}
 	for _, match := range flow.Matches {
 		each += len(match.ports()) * len(match.peers())
 	}
-	return len(s.rules)+subjects*each <= s.capacity
+	if len(s.rules)+subjects*each > s.capacity {
+		return faultf(reasonLimit, "the node's table of %d rules is full", s.capacity)
+	}
+	if len(s.subjects)+locals > s.localCapacity {
+		return faultf(reasonLimit, "the node's table of %d local addresses is full", s.localCapacity)
+	}
+	return nil
 }
 
 func (s *ruleSet) addContract(lane *lane, rank int, holder holder, slot slot) {
@@ -89,6 +103,9 @@ func (s *ruleSet) addContract(lane *lane, rank int, holder holder, slot slot) {
 	}
 	for _, prefix := range holder.prefixes {
 		subject := digest("prefix", fmt.Sprint(prefix.Masked()))
+		if prefix == anywhere {
+			subject = uint64(bpfSubjectSUBJECT_HOST)
+		}
 		subjects = append(subjects, subject)
 		s.addSubject(lane, rank, prefix.Masked(), subject)
 	}

@@ -16,7 +16,7 @@ import (
 // Shaper programs one network namespace. Its methods may be called from any
 // goroutine.
 type Shaper struct {
-	options Options
+	closing sync.Once
 	ns      *namespace
 	watcher *watcher
 
@@ -28,7 +28,7 @@ type Shaper struct {
 // Open takes charge of the calling thread's network namespace, and changes nothing
 // in it. Only one Shaper can be open in a namespace at a time.
 func Open(options Options) (_ *Shaper, err error) {
-	s := &Shaper{options: options}
+	s := &Shaper{}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, s.Close())
@@ -42,10 +42,10 @@ func Open(options Options) (_ *Shaper, err error) {
 	}
 	// The kernel's own explanations are welcome, but not needed.
 	_ = s.tc.SetOption(mdnetlink.ExtendedAcknowledge, true)
+	s.store = newStore(cmp.Or(options.BPFFS, "/sys/fs/bpf"), s.ns.id, options)
 	if s.watcher, err = watch(s.displaced); err != nil {
 		return nil, err
 	}
-	s.store = newStore(cmp.Or(options.BPFFS, "/sys/fs/bpf"), s.ns.id, options)
 	return s, nil
 }
 
@@ -105,7 +105,12 @@ func (s *Shaper) Read() (reading Reading, err error) {
 func (s *Shaper) Changed() <-chan struct{} { return s.watcher.changed }
 
 // Close lets go of the namespace. Shaping goes on; applying the zero Plan ends it.
-func (s *Shaper) Close() error {
+func (s *Shaper) Close() (err error) {
+	s.closing.Do(func() { err = s.close() })
+	return err
+}
+
+func (s *Shaper) close() error {
 	var errs []error
 	if s.watcher != nil {
 		errs = append(errs, s.watcher.close())

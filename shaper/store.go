@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
@@ -32,7 +33,11 @@ type store struct {
 	attached map[hook]ebpf.ProgramID
 }
 
-const programPrefix = "dl_"
+// programNames tell Dueline's programs from the others on a hook.
+var programNames = []string{
+	bpfProgDlEgress, bpfProgDlIngress, bpfProgDlTag, bpfProgDlResume, bpfProgDlDepart,
+	bpfProgDlLevel0, bpfProgDlLevel1, bpfProgDlLevel2, bpfProgDlPace,
+}
 
 func newStore(bpffs, namespace string, options Options) *store {
 	s := &store{options: options, pins: pins{filepath.Join(bpffs, "dueline", namespace, stateFormat)}}
@@ -73,7 +78,7 @@ func (s *store) search(host *host) error {
 func (s *store) inherit(program *ebpf.Program) {
 	info, err := program.Info()
 	id := idOf(program)
-	if err != nil || !strings.HasPrefix(info.Name, programPrefix) || s.ours[id] != nil {
+	if err != nil || !slices.Contains(programNames, info.Name) || s.ours[id] != nil {
 		_ = program.Close()
 		return
 	}

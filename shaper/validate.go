@@ -9,11 +9,12 @@ import (
 
 // Within these, the policer's arithmetic cannot overflow.
 const (
-	maxRate    Rate = 10e12
-	maxBurst   Size = 1 << 30
-	maxPacket  Size = 1 << 17
-	maxBuckets      = 8
-	maxLinks        = 8
+	maxRate     Rate = 10e12
+	maxBurst    Size = 1 << 30
+	maxPacket   Size = 1 << 17
+	maxOverhead Size = 1<<16 - 1
+	maxBuckets       = 8
+	maxLinks         = 8
 )
 
 func (p *Plan) validate() error {
@@ -28,6 +29,16 @@ func (p *Plan) validate() error {
 			return fmt.Errorf("link %q: %w", link.Name, err)
 		}
 	}
+	uids := map[string]bool{}
+	for _, pod := range p.Pods {
+		if uids[pod.UID] {
+			return fmt.Errorf("pod %q: listed twice", pod.UID)
+		}
+		uids[pod.UID] = true
+		if slices.Contains(pod.Addresses, netip.Addr{}) {
+			return fmt.Errorf("pod %q: has an invalid address", pod.UID)
+		}
+	}
 	return nil
 }
 
@@ -37,15 +48,17 @@ func (l *Link) validate() error {
 		return nil
 	case l.Rate < 0 || l.Rate > maxRate:
 		return fmt.Errorf("rate %d is not between 1 and %d", l.Rate, maxRate)
-	case l.Overhead < 0 || l.Overhead > maxPacket:
-		return fmt.Errorf("overhead %d is not between 0 and %d", l.Overhead, maxPacket)
+	case l.Overhead < 0 || l.Overhead > maxOverhead:
+		return fmt.Errorf("overhead %d is not between 0 and %d", l.Overhead, maxOverhead)
+	case l.MTU < 0 || Size(l.MTU) > maxPacket:
+		return fmt.Errorf("MTU %d is not between 0 and %d", l.MTU, maxPacket)
 	case l.CatchUp < 0 || l.CatchUp > maxBurst || l.Offload < 0 || l.Offload > maxBurst:
 		return fmt.Errorf("catch-up and offload sizes must be between 0 and %d", maxBurst)
 	case l.DSCP != nil && *l.DSCP > 63:
 		return fmt.Errorf("DSCP %d is over 63", *l.DSCP)
 	}
 	for _, band := range []Bucket{l.NeighborBand, l.ControlBand} {
-		if band.Rate < 0 || band.Rate > maxRate || band.Burst < 0 {
+		if band.Rate < 0 || band.Rate > maxRate || band.Burst < 0 || band.Burst > maxBurst {
 			return fmt.Errorf("protected band %+v is out of range", band)
 		}
 	}

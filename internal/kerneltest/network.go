@@ -25,6 +25,8 @@ var (
 	Peer4, Peer6 = netip.MustParseAddr("192.0.2.2"), netip.MustParseAddr("2001:db8::2")
 )
 
+const bridgeGateway4, bridgeGateway6 = "198.51.100.254", "2001:db8:1::fe"
+
 // Network is a node whose eth0, with the default route, leads to a peer.
 type Network struct {
 	t          testing.TB
@@ -107,6 +109,27 @@ func (n *Network) AddPod(number int) Pod {
 	pod.Host, err = n.Node.AddPod(pod.Veth, pod.V4, pod.V6)
 	Must(n.t, err)
 	n.t.Cleanup(func() { Must(n.t, pod.Close()) })
+	return pod
+}
+
+// AddBridge gives the node a bridge, cni0, that is the gateway of the pods' subnets.
+func (n *Network) AddBridge() {
+	n.t.Helper()
+	// Without an address of its own, a bridge takes that of one of its ports.
+	Shell(n.t, n.Node, "ip link add cni0 address 02:00:00:00:00:fe type bridge mcast_snooping 0")
+	Must(n.t, n.Node.Configure("cni0", bridgeGateway4+"/24", bridgeGateway6+"/64"))
+}
+
+// AddBridgedPod makes a pod on cni0. Pods that share a number need different veths.
+func (n *Network) AddBridgedPod(number int, veth string) Pod {
+	n.t.Helper()
+	pod := Pod{Host: NewHost(n.t), Veth: veth}
+	pod.V4, pod.V6 = PodAddresses(number)
+	Must(n.t, testbed.Connect(
+		testbed.End{Host: n.Node, Name: veth},
+		testbed.End{Host: pod.Host, Name: "eth0", Addresses: []string{pod.V4.String() + "/24", pod.V6.String() + "/64"}}))
+	Shell(n.t, n.Node, "ip link set "+veth+" master cni0")
+	Must(n.t, n.Node.AwaitIPv6("cni0"), pod.Route("0.0.0.0/0", "eth0", bridgeGateway4), pod.Route("::/0", "eth0", bridgeGateway6))
 	return pod
 }
 

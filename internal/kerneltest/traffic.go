@@ -48,6 +48,15 @@ func Send(t testing.TB, duration time.Duration, streams ...probe.Stream) []probe
 	return During(t, func() { time.Sleep(duration) }, streams...)
 }
 
+// SendCount sends so many packets of a stream.
+func SendCount(t testing.TB, count int, stream probe.Stream) probe.Result {
+	t.Helper()
+	stream.Count = count
+	result, err := stream.Run(t.Context())
+	Must(t, err)
+	return result
+}
+
 // KeptBound fails the test unless the stream arrived whole, in order, and within
 // the bound at that percentile.
 func KeptBound(t testing.TB, result probe.Result, percentile float64, bound time.Duration) {

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -45,6 +46,8 @@ type Stream struct {
 	Burst, Packet int
 	// With Off, the sender is active for On and then rests, so that its bucket fills.
 	On, Off time.Duration
+	// Count, if set, ends the stream after so many packets.
+	Count int
 	// Prepare may set options on the sender's socket.
 	Prepare func(fd int) error
 }
@@ -117,7 +120,10 @@ func (s Stream) Run(ctx context.Context) (Result, error) {
 	}
 	defer func() { _ = out.Close() }()
 
-	var sent int
+	var (
+		sent int
+		received atomic.Int64
+	)
 	sendErr := make(chan error, 1)
 	go func() {
 		// The thread ends with this goroutine, and its priority with it.
@@ -125,9 +131,12 @@ func (s Stream) Run(ctx context.Context) (Result, error) {
 		_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), -20)
 		var err error
 		sent, err = s.send(ctx, out)
-		sendErr <- errors.Join(err, in.SetReadDeadline(time.Now().Add(settle)))
+		for deadline := time.Now().Add(settle); received.Load() < int64(sent) && time.Now().Before(deadline); {
+			time.Sleep(time.Millisecond)
+		}
+		sendErr <- errors.Join(err, in.SetReadDeadline(time.Now()))
 	}()
-	result := receive(in)
+	result := receive(in, &received)
 	err = <-sendErr
 	result.Sent = sent
 	return result, err
@@ -166,7 +175,7 @@ func (s Stream) send(ctx context.Context, conn *net.UDPConn) (sent int, err erro
 	start := time.Now()
 	// emptyAt is when the bucket will have drained.
 	emptyAt := start
-	for ctx.Err() == nil {
+	for ctx.Err() == nil && (s.Count == 0 || sent < s.Count) {
 		wait := time.Until(emptyAt) - span(max(s.Burst-s.Packet, 0)) + 1
 		if s.Off > 0 {
 			if phase := time.Since(start) % (s.On + s.Off); phase >= s.On {
@@ -194,12 +203,15 @@ func (s Stream) send(ctx context.Context, conn *net.UDPConn) (sent int, err erro
 	return sent, nil
 }
 
-// receive reads until the connection's deadline.
-func receive(conn *net.UDPConn) (result Result) {
+// receive reads until the connection's deadline, and then what had arrived by then.
+func receive(conn *net.UDPConn, received *atomic.Int64) (result Result) {
 	payload, oob := make([]byte, 1<<16), make([]byte, 128)
 	var highest uint64
 	for {
 		n, oobLength, _, _, err := conn.ReadMsgUDPAddrPort(payload, oob)
+		if err != nil {
+			n, oobLength, err = readWaiting(conn, payload, oob)
+		}
 		if err != nil {
 			return result
 		}
@@ -209,12 +221,26 @@ func receive(conn *net.UDPConn) (result Result) {
 		arrival := parseControl(oob[:oobLength])
 		arrival.Delay = arrival.At.Sub(time.Unix(0, int64(binary.BigEndian.Uint64(payload[8:]))))
 		result.Arrivals = append(result.Arrivals, arrival)
+		received.Add(1)
 		number := binary.BigEndian.Uint64(payload)
 		if number < highest {
 			result.Reordered++
 		}
 		highest = max(highest, number)
 	}
+}
+
+// readWaiting reads past the deadline, which a starved reader may have slept through.
+func readWaiting(conn *net.UDPConn, payload, oob []byte) (n, oobLength int, err error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return 0, 0, err
+	}
+	err = control(func(fd int) (err error) {
+		n, oobLength, _, _, err = unix.Recvmsg(fd, payload, oob, unix.MSG_DONTWAIT)
+		return err
+	})("", "", raw)
+	return n, oobLength, err
 }
 
 // parseControl reads the kernel's time of arrival, which does not depend on when

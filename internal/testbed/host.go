@@ -9,7 +9,9 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -95,7 +97,30 @@ func Connect(a, b End) error {
 	if err != nil {
 		return fmt.Errorf("create the veth %s: %w", a.Name, err)
 	}
-	return errors.Join(a.Host.Configure(a.Name, a.Addresses...), b.Host.Configure(b.Name, b.Addresses...))
+	if err := errors.Join(a.Host.Configure(a.Name, a.Addresses...), b.Host.Configure(b.Name, b.Addresses...)); err != nil {
+		return err
+	}
+	return errors.Join(a.Host.AwaitIPv6(a.Name), b.Host.AwaitIPv6(b.Name))
+}
+
+// AwaitIPv6 returns once the kernel has started IPv6 on an interface, which can be a
+// second after its carrier. Until then, neighbour discovery fails.
+func (h *Host) AwaitIPv6(name string) error {
+	return h.withLink(name, func(link netlink.Link) error {
+		for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
+			// Asking about one interface makes the kernel look at its carrier at once.
+			if _, err := netlink.LinkByIndex(link.Attrs().Index); err != nil {
+				return err
+			}
+			addresses, _ := netlink.AddrList(link, netlink.FAMILY_V6) // an interrupted listing is tried again
+			if slices.ContainsFunc(addresses, func(a netlink.Addr) bool {
+				return a.IP.IsLinkLocalUnicast() && a.Flags&(unix.IFA_F_TENTATIVE|unix.IFA_F_NODAD) == 0
+			}) {
+				return nil
+			}
+		}
+		return errors.New("got no link-local address")
+	})
 }
 
 // Configure gives an interface addresses and brings it up.

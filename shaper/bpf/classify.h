@@ -12,6 +12,7 @@ struct origin {
 	__u32 lane;
 	__u16 tag;      /* nonzero for any pod */
 	bool receives;  /* the pod has inbound flows */
+	bool two_way;   /* the link has inbound flows */
 	bool generated; /* this node made it, or wrapped it in a tunnel */
 };
 
@@ -47,14 +48,17 @@ __noinline __u32 match_subject(__u32 lane, __u64 subject, const struct layer *la
 	return slot ?: find_rule(lane, subject, layer->protocol, 0, peer) ?: find_rule(lane, subject, 0, 0, peer);
 }
 
-static __always_inline __u32 match_by_address(__u32 lane, const struct layer *layer)
+static __always_inline __u32 match_by_address(const struct origin *origin, const struct layer *layer)
 {
+	__u32 lane = origin->lane;
 	struct local_key key = { LOCAL_KEY_BITS, lane };
 
 	key.address = *(is_ingress(lane) ? &layer->dest : &layer->source);
 	struct subjects *subjects = bpf_map_lookup_elem(&locals, &key);
 
 	for (int i = 0; subjects && i < MAX_NESTING && subjects->ids[i]; i++) {
+		if (subjects->ids[i] == SUBJECT_HOST && !origin->generated)
+			continue;
 		__u32 slot = match_subject(lane, subjects->ids[i], layer);
 
 		if (slot)
@@ -77,7 +81,8 @@ static __always_inline void name_conversation(struct conversation *key, __u32 la
 
 /* A packet for a pod behind NAT arrives addressed to the node. What the pod
  * sends on that connection shows whose it is: on egress this records subject,
- * and on ingress it returns what was recorded. */
+ * which is zero for a sender with no inbound flows, and on ingress it matches
+ * what was recorded. */
 __noinline __u32 match_translated(__u32 lane, __u64 subject, const struct layer *layer)
 {
 	struct conversation key = {};
@@ -97,6 +102,13 @@ __noinline __u32 match_translated(__u32 lane, __u64 subject, const struct layer 
 	return SLOT_NONE;
 }
 
+static __always_inline __u64 contract_in(__u32 slot)
+{
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
+
+	return contract ? contract->flow ^ contract->holder : 0;
+}
+
 /* Later fragments carry no port, so they follow the first. Given a first
  * fragment this records slot; given a later one it returns what was recorded,
  * or -1. */
@@ -111,12 +123,17 @@ __noinline int follow_fragment(const struct origin *origin, const struct layer *
 	key.id = layer->fragment_id;
 	key.tag = origin->tag;
 	if (layer->piece == FIRST_FRAGMENT) {
-		bpf_map_update_elem(&fragments, &key, &slot, BPF_ANY);
+		struct datagram datagram = { contract_in(slot), slot };
+
+		bpf_map_update_elem(&fragments, &key, &datagram, BPF_ANY);
 		return -1;
 	}
-	__u32 *known = bpf_map_lookup_elem(&fragments, &key);
+	struct datagram *known = bpf_map_lookup_elem(&fragments, &key);
 
-	return known ? *known : -1;
+	if (!known)
+		return -1;
+	slot = known->slot;
+	return known->contract == contract_in(slot) ? slot : -1;
 }
 
 static __always_inline bool is_control(const struct origin *origin, const struct layer *layer)
@@ -134,17 +151,14 @@ static __always_inline __u32 match_layer(const struct origin *origin, const stru
 {
 	__u32 lane = origin->lane;
 
+	if (origin->two_way)
+		match_translated(lane, origin->receives ? origin->subject : 0, layer);
 	/* A pod gets its own contracts and nothing else, whatever its packets say. */
-	if (origin->tag) {
-		if (!origin->subject)
-			return SLOT_NONE;
-		if (origin->receives)
-			match_translated(lane, origin->subject, layer);
-		return match_subject(lane, origin->subject, layer);
-	}
+	if (origin->tag)
+		return origin->subject ? match_subject(lane, origin->subject, layer) : SLOT_NONE;
 	__u32 slot = is_ingress(lane) ? match_translated(lane, 0, layer) : SLOT_NONE;
 
-	slot = slot ?: match_by_address(lane, layer);
+	slot = slot ?: match_by_address(origin, layer);
 	if (slot)
 		return slot;
 	if (is_control(origin, layer))
@@ -177,7 +191,9 @@ static __always_inline void find_origin(struct __sk_buff *skb, struct origin *or
 {
 	__u32 from = skb->ingress_ifindex;
 	__u32 tag = skb->tc_index;
+	__u32 opposite = origin->lane | 1;
 
+	origin->two_way = bpf_map_lookup_elem(&lanes, &opposite);
 	origin->generated = !from;
 	if (!(tag & TAG_POD)) {
 		/* A tc filter on the pod's veth wipes the tag, but a routed packet

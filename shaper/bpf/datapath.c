@@ -61,6 +61,26 @@ static __always_inline int split(struct __sk_buff *skb, const struct lane *lane,
 	return is_alive(skb, splitter, &queue->splitter, lane->stall_ns, now) ? bpf_redirect(splitter, 0) : UNQUEUED;
 }
 
+static __always_inline enum pacing pacing_of(struct __sk_buff *skb, const struct lane *lane, struct queue *queue,
+					     __u32 pacer, __u64 now)
+{
+	__u32 flags = skb->cb[CB_FLAGS];
+
+	if (flags & CB_PACED) {
+		__u64 away = time_away(skb, now);
+
+		if (!pacer || away >= PACE_PATIENCE_NS)
+			return PACING_EXPIRED;
+		return away < PACE_AT_ONCE_NS ? PACING_AT_ONCE : PACING_DONE;
+	}
+	/* The flag tells dl_resume which device a probe has been through. */
+	skb->cb[CB_FLAGS] = flags | CB_PACED;
+	bool alive = is_alive(skb, pacer, &queue->pacer, lane->stall_ns, now);
+
+	skb->cb[CB_FLAGS] = flags;
+	return alive ? PACING_ALLOWED : PACING_NEVER;
+}
+
 /* Polices a packet in transit and sends it to its next device. headers is -1 for
  * one that has been through the splitter. */
 __noinline int serve(struct __sk_buff *skb, int headers)
@@ -81,11 +101,8 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 
 	if (slot != SLOT_NONE && slot < SLOT_NEIGHBOR) {
 		__u32 pacer = flags & CB_TCP ? device_index(DEVICE_PACER) : 0;
-		enum pacing pacing = pacer ? PACING_ALLOWED : PACING_NEVER;
 
-		if (flags & CB_PACED)
-			pacing = pacer && time_away(skb, now) < PACE_PATIENCE_NS ? PACING_DONE : PACING_EXPIRED;
-		result = police(slot, &size, pacing, now);
+		result = police(slot, &size, pacing_of(skb, lane, queue, pacer, now), now);
 		if (result == POLICE_DROP)
 			return TC_ACT_SHOT;
 		if (result == POLICE_SPLIT)
@@ -178,7 +195,9 @@ int dl_resume(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
 
-	if (queue && !(skb->cb[CB_FLAGS] & CB_PACED))
+	if (queue && skb->cb[CB_FLAGS] & CB_PACED)
+		queue->pacer.waiting_since = 0;
+	else if (queue)
 		queue->splitter.waiting_since = 0;
 	if (transit_slot(skb) == SLOT_PROBE)
 		return TC_ACT_SHOT;
@@ -202,10 +221,9 @@ int dl_depart(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
 		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
-		__u64 now = now_ns();
 
-		leave_busy_period(queue, segments, now);
-		record_delay(transit_slot(skb), segments, time_away(skb, now), false);
+		leave_busy_period(queue, segments);
+		record_delay(transit_slot(skb), segments, time_away(skb, now_ns()), false);
 	}
 	return send_home(skb);
 }

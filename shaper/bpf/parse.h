@@ -38,6 +38,7 @@ struct layer {
 	__u16 dest_port;
 	__u8 protocol;
 	__u8 piece;
+	bool on_link;  /* no router has forwarded it */
 	bool neighbor; /* ARP or neighbour discovery */
 	struct address source;
 	struct address dest;
@@ -97,6 +98,7 @@ static __always_inline bool parse_ipv6(struct __sk_buff *skb, struct layer *laye
 		return false;
 	layer->source.family = layer->dest.family = 6;
 	layer->protocol = header[6];
+	layer->on_link = header[7] == 255;
 	layer->end = layer->offset + 40;
 
 	for (int i = 0; i < MAX_EXTENSION_HEADERS && layer->piece != LATER_FRAGMENT; i++) {
@@ -130,7 +132,7 @@ static __always_inline void parse_transport(struct __sk_buff *skb, struct layer 
 		return;
 	switch (layer->protocol) {
 	case PROTO_ICMPV6:
-		layer->neighbor = header[0] >= 133 && header[0] <= 137;
+		layer->neighbor = layer->on_link && layer->piece == WHOLE && header[0] >= 133 && header[0] <= 137;
 		return;
 	case PROTO_TCP:
 		if (!bpf_skb_load_bytes(skb, layer->end + 12, &data_offset, 1))

@@ -6,6 +6,11 @@
 /* TCP that has waited in the pacer for this long is given up. */
 #define PACE_PATIENCE_NS (2 * NSEC_PER_SEC)
 
+/* A packet that is back from the pacer this soon had nothing ahead of it. */
+#define PACE_AT_ONCE_NS 50000
+/* No bucket is deeper, and below it no sum of nanobits overflows. */
+#define MAX_BURST (1 << 30)
+
 /* What a packet weighs on the wire. A GSO packet is its segments. */
 struct size {
 	__u32 segments;
@@ -29,7 +34,7 @@ static __always_inline __u64 drain(const struct bucket *bucket, __u64 used, __u6
 {
 	if (used > bucket->depth)
 		used = bucket->depth;
-	if (elapsed > used / bucket->rate)
+	if (bucket->rate && elapsed > used / bucket->rate)
 		return 0;
 	return used - elapsed * bucket->rate;
 }
@@ -48,21 +53,22 @@ static __always_inline bool conforms(const struct contract *contract, struct met
 				     const struct size *size, __u64 now)
 {
 	__u64 least = contract->min_packet;
-	__u64 cost = nanobits((size->segments - 1) * (size->each > least ? size->each : least) +
-			      (size->last > least ? size->last : least));
+	__u64 bytes = (size->segments - 1) * (size->each > least ? size->each : least) +
+		      (size->last > least ? size->last : least);
+	__u64 cost = nanobits(bytes);
 	__u64 elapsed = since(meter->policed_at, now);
-	__u32 count = contract->bucket_count;
 
-	if (size->each > contract->max_packet)
+	if (size->each > contract->max_packet || bytes > MAX_BURST)
 		return false;
 	meter->policed_at += elapsed;
-	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
+	for (__u32 i = 0; i < MAX_BUCKETS; i++)
 		meter->used[i] = drain(&contract->buckets[i], meter->used[i], elapsed);
-	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
-		if (meter->used[i] + cost > contract->buckets[i].depth)
+	for (__u32 i = 0; i < MAX_BUCKETS; i++)
+		if (contract->buckets[i].rate && meter->used[i] + cost > contract->buckets[i].depth)
 			return false;
-	for (__u32 i = 0; i < MAX_BUCKETS && i < count; i++)
-		meter->used[i] += cost;
+	for (__u32 i = 0; i < MAX_BUCKETS; i++)
+		if (contract->buckets[i].rate)
+			meter->used[i] += cost;
 	return true;
 }
 
@@ -87,7 +93,8 @@ enum pacing {
 	PACING_NEVER,
 	PACING_ALLOWED,
 	PACING_DONE,    /* it has just left the pacer, and may go back */
-	PACING_EXPIRED, /* the same, but may not */
+	PACING_AT_ONCE, /* the same, and it found the pacer empty */
+	PACING_EXPIRED, /* it has just left the pacer, and may not go back */
 };
 
 static __always_inline enum policing police_locked(const struct contract *contract, struct meter *meter,
@@ -97,7 +104,8 @@ static __always_inline enum policing police_locked(const struct contract *contra
 	bool waited = pacing >= PACING_DONE;
 
 	if (waited) {
-		meter->paced -= bytes < meter->paced ? bytes : meter->paced;
+		/* Starting again from zero forgets packets that the pacer lost. */
+		meter->paced = pacing != PACING_AT_ONCE && bytes < meter->paced ? meter->paced - bytes : 0;
 		meter->pace_progress_at = now;
 	} else if (since(meter->pace_progress_at, now) > PACE_PATIENCE_NS) {
 		meter->paced = 0; /* the pacer lost them */
@@ -116,7 +124,7 @@ static __always_inline enum policing police_locked(const struct contract *contra
 		count(&meter->excess, size);
 		return POLICE_BEST_EFFORT;
 	}
-	if ((pacing == PACING_ALLOWED || pacing == PACING_DONE) && bytes <= contract->max_packet &&
+	if (pacing != PACING_NEVER && pacing != PACING_EXPIRED && bytes <= contract->max_packet &&
 	    meter->paced + bytes <= contract->pace_limit) {
 		if (!meter->paced)
 			meter->pace_progress_at = now;

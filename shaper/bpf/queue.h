@@ -38,16 +38,20 @@ static __always_inline __u32 protected_band(const struct lane *lane, struct queu
 /* Intervals count from the start of the busy period. A new table takes over
  * only then, when there is no packet that it could reorder. The caller holds
  * the queue's lock. */
-static __always_inline void join_busy_period(const struct lane *lane, struct queue *queue, __u32 segments, __u64 now)
+static __always_inline void join_busy_period(const struct lane *lane, struct queue *queue, __u32 segments,
+					     __u64 busy, __u64 now)
 {
-	/* Packets that a qdisc reset threw away never depart. */
-	if (!queue->guaranteed || since(queue->progress_at, now) > lane->stall_ns) {
+	/* Packets that a qdisc reset threw away never depart, so a period also ends
+	 * once there has been ample time to send all of it. */
+	if (!queue->guaranteed || now > queue->period_due) {
 		queue->guaranteed = 0;
 		queue->periods++;
-		queue->period_start = queue->progress_at = now;
+		queue->period_start = now;
+		queue->period_due = now + lane->stall_ns;
 		queue->table = lane->table;
 	}
 	queue->guaranteed += segments;
+	queue->period_due += busy + busy / 64;
 }
 
 static __always_inline __u32 flow_band(__u32 lane_key, __u32 which, __u32 slot, __u64 age)
@@ -86,7 +90,7 @@ __noinline int enqueue(__u32 lane_key, __u32 slot, bool guaranteed, const struct
 
 	queue->wire_free_at = now + (backlog < MAX_BACKLOG_NS ? backlog : MAX_BACKLOG_NS);
 	if (guaranteed)
-		join_busy_period(lane, queue, size->segments, now);
+		join_busy_period(lane, queue, size->segments, busy, now);
 	else if (slot == SLOT_NEIGHBOR || slot == SLOT_CONTROL)
 		band = protected_band(lane, queue, slot, nanobits(wire_bytes(size)), now);
 	__u64 age = since(queue->period_start, now);
@@ -96,10 +100,9 @@ __noinline int enqueue(__u32 lane_key, __u32 slot, bool guaranteed, const struct
 	return guaranteed ? flow_band(lane_key, which, slot, age) : band;
 }
 
-static __always_inline void leave_busy_period(struct queue *queue, __u32 segments, __u64 now)
+static __always_inline void leave_busy_period(struct queue *queue, __u32 segments)
 {
 	bpf_spin_lock(&queue->lock);
 	queue->guaranteed -= segments < queue->guaranteed ? segments : queue->guaranteed;
-	queue->progress_at = now;
 	bpf_spin_unlock(&queue->lock);
 }

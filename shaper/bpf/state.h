@@ -55,6 +55,7 @@ enum subject {
 	SUBJECT_CONTROL = 1,
 	SUBJECT_EXEMPT,
 	SUBJECT_OWN_ADDRESS,
+	SUBJECT_HOST, /* whatever this node itself sends */
 };
 
 /* Keys of the devices map, beside each lane's own key for its ladder. */
@@ -108,28 +109,29 @@ struct queue {
 	__u64 guaranteed; /* segments now in the flows' bands */
 	__u64 periods;    /* busy periods begun */
 	__u64 period_start;
-	__u64 progress_at;
+	__u64 period_due;   /* when it must have ended, unless packets were lost */
 	__u64 wire_free_at; /* when all that was queued will have been sent */
 	__u64 neighbor_used;
 	__u64 control_used;
 	__u64 bands_policed_at;
 	struct watchdog ladder;
 	struct watchdog splitter;
+	struct watchdog pacer;
 };
 
 struct contract {
-	struct bucket buckets[MAX_BUCKETS];
-	__u8 id[16]; /* lets the next process find the slot again */
+	struct bucket buckets[MAX_BUCKETS]; /* those with no rate are unused */
+	__u64 flow;   /* these two let the next process find the slot again */
+	__u64 holder;
 	__u64 late_ns;
 	__u64 pace_limit; /* bytes of TCP that may wait for room */
 	__u32 lane;
 	__u32 max_packet;
 	__u32 min_packet;
 	__u16 rows[2]; /* in each of the lane's tables */
-	__u8 bucket_count;
 	__u8 guaranteed;
 	__u8 drop_excess;
-	__u8 pad[5];
+	__u8 pad[6];
 };
 
 struct tally {
@@ -206,6 +208,13 @@ struct conversation {
 	__u8 pad[3];
 };
 
+/* Where a first fragment went. */
+struct datagram {
+	__u64 contract; /* tells it from a later one in the same slot */
+	__u32 slot;
+	__u32 pad;
+};
+
 #define MAP(name, kind, key_type, value_type, entries, flags) \
 	struct {                                              \
 		__uint(type, kind);                           \
@@ -228,7 +237,7 @@ HASH(ports, __u32, struct port, 2 * MAX_PODS);
 HASH(pods, __u32, struct pod, MAX_PODS);
 TRIE(locals, struct local_key, struct subjects, 4 * MAX_CONTRACTS);
 TRIE(rules, struct rule_key, __u32, MAX_RULES);
-MAP(fragments, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u32, 4096, 0);
+MAP(fragments, BPF_MAP_TYPE_LRU_HASH, struct conversation, struct datagram, 4096, 0);
 MAP(translations, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u64, 16384, 0);
 
 /* The kernel takes a device out of this map when it is deleted, so no packet is
