@@ -1,0 +1,74 @@
+// Package sched has queueing disciplines behind one interface, and the policer
+// that goes before them. Nothing here reads a clock or looks inside a packet, so
+// the same code can serve simulated packets and real ones.
+package sched
+
+import "time"
+
+// Rate is a speed in bits a second.
+type Rate int64
+
+// Size is an amount of traffic in bytes on the wire.
+type Size int64
+
+// Scheduler is the queue of one link. It is not safe for concurrent use. The
+// times that it is given are never negative and never go back.
+type Scheduler interface {
+	// Enqueue takes a packet, which is the scheduler's until Dequeue returns it or
+	// the link's Drop is called with it.
+	Enqueue(now Time, p *Packet)
+	// Dequeue returns the packet whose transmission starts now. It is called when a
+	// transmission ends, even if nothing waits, and after an arrival at an idle link.
+	// With no packet it returns when to ask again, or Never to await an arrival.
+	Dequeue(now Time) (p *Packet, retry Time)
+}
+
+// Link is what a discipline knows of the link that it serves.
+type Link struct {
+	Timebase Timebase
+	Rate     Rate
+	Flows    []Flow
+	// Drop receives each packet that will not be sent.
+	Drop func(*Packet)
+}
+
+// Flow is how one flow is served at one link.
+type Flow struct {
+	// Bound is the deadline at this link, which picks the class.
+	Bound time.Duration
+	// Rate is that of the flow's guaranteed rate clock.
+	Rate Rate
+	// Aggregate is the queue that the flow shares with others here, if any.
+	Aggregate *Aggregate
+	// Joins says that the flow enters Aggregate at this link, so that its packets
+	// have no lag yet.
+	Joins bool
+}
+
+// Packet is what a scheduler needs to know of a packet.
+type Packet struct {
+	Size Size
+	// Flow is an index into the link's flows.
+	Flow int
+	// Level is 0 for a packet that conforms. A marked one has 1 or more, the higher
+	// the less important.
+	Level uint8
+	// Tier picks one of [Tiers].
+	Tier uint8
+	// Lag is how long after its guaranteed rate clock the packet left the link
+	// before. It is negative for a packet that is early.
+	Lag Time
+	// Payload is the caller's.
+	Payload any
+
+	// key is the guaranteed rate clock or the virtual arrival.
+	key, arrival Time
+	// serial numbers arrivals, to break ties between queues.
+	serial uint64
+	next   *Packet
+}
+
+// Stamp sets the lag of a packet that has been dequeued, by equations 6 and 7 of
+// Sun and Shin, "Coordinated Aggregate Scheduling for Improving End-to-End Delay
+// Performance".
+func (p *Packet) Stamp(departure Time) { p.Lag = departure.Sub(p.key) }
