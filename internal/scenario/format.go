@@ -12,14 +12,21 @@ type fileSpec struct {
 }
 
 type linkSpec struct {
-	Name              string  `json:"name"`
-	Rate              *string `json:"rate"`
-	Discipline        *string `json:"discipline"`
-	Rotation          *string `json:"rotation"`
-	HostLatency       *string `json:"hostLatency"`
-	Propagation       *string `json:"propagation"`
-	ExcessDelay       *string `json:"excessDelay"`
-	ReservablePercent *int64  `json:"reservablePercent"`
+	Name              string           `json:"name"`
+	Rate              *string          `json:"rate"`
+	Discipline        *string          `json:"discipline"`
+	Rotation          *string          `json:"rotation"`
+	HostLatency       *string          `json:"hostLatency"`
+	Propagation       *string          `json:"propagation"`
+	ExcessDelay       *string          `json:"excessDelay"`
+	LevelDelays       []levelDelaySpec `json:"levelDelays"`
+	ReservablePercent *int64           `json:"reservablePercent"`
+}
+
+type levelDelaySpec struct {
+	Level  int64   `json:"level"`
+	Behind int64   `json:"behind"`
+	Delay  *string `json:"delay"`
 }
 
 type aggregateSpec struct {
@@ -42,6 +49,7 @@ type flowSpec struct {
 	DelayBound *string     `json:"delayBound"`
 	Aggregate  string      `json:"aggregate"`
 	Excess     *string     `json:"excess"`
+	MarkLevel  *int64      `json:"markLevel"`
 	Traffic    trafficSpec `json:"traffic"`
 	Source     sourceSpec  `json:"source"`
 }

@@ -101,7 +101,7 @@ func (r *reader) settings(spec fileSpec) {
 
 func (r *reader) link(path *field.Path, spec linkSpec) {
 	r.require(path.Child("rate"), spec.Rate, "100M")
-	r.Links = append(r.Links, Link{
+	link := Link{
 		Name: r.name(path.Child("name"), spec.Name, r.linkIndex, len(r.Links)),
 		Link: admission.Link{
 			Rate:              r.rate(path.Child("rate"), spec.Rate),
@@ -112,10 +112,36 @@ func (r *reader) link(path *field.Path, spec linkSpec) {
 		HostLatency: r.duration(path.Child("hostLatency"), spec.HostLatency, 0),
 		Propagation: r.duration(path.Child("propagation"), spec.Propagation, 0),
 		ExcessDelay: r.duration(path.Child("excessDelay"), spec.ExcessDelay, 0),
-	})
-	if spec.ExcessDelay == nil {
-		r.Links[len(r.Links)-1].ExcessDelay = defaultExcessDelay
 	}
+	if spec.ExcessDelay == nil {
+		link.ExcessDelay = defaultExcessDelay
+	}
+	if len(spec.LevelDelays) > 0 {
+		link.LevelDelays = r.levelDelays(path.Child("levelDelays"), spec.LevelDelays, link)
+	}
+	r.Links = append(r.Links, link)
+}
+
+func (r *reader) levelDelays(path *field.Path, specs []levelDelaySpec, link Link) map[LevelPair]time.Duration {
+	if link.Discipline != ControlledLoad {
+		r.fail(path, "is only for the discipline ControlledLoad")
+	}
+	delays := map[LevelPair]time.Duration{}
+	for i, spec := range specs {
+		path := path.Index(i)
+		r.require(path.Child("delay"), spec.Delay, "1ms")
+		pair, delay := LevelPair{int(spec.Level), int(spec.Behind)}, r.duration(path.Child("delay"), spec.Delay, 0)
+		switch _, duplicate := delays[pair]; {
+		case spec.Level < 0 || spec.Level >= spec.Behind || spec.Behind > MaxLevel:
+			r.fail(path, "needs 0 <= level < behind <= %d, such as {level: 0, behind: 2, delay: 1ms}", MaxLevel)
+		case duplicate:
+			r.fail(path, "level %d behind %d is already given", pair.Level, pair.Behind)
+		case pair.Level == 0 && delay > link.ExcessDelay:
+			r.fail(path.Child("delay"), "must not exceed the link's excessDelay of %v, on which the bounds rest", link.ExcessDelay)
+		}
+		delays[pair] = delay
+	}
+	return delays
 }
 
 func (r *reader) aggregate(path *field.Path, spec aggregateSpec) {

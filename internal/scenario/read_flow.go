@@ -37,6 +37,10 @@ func (r *reader) flow(path *field.Path, spec flowSpec) {
 		r.fail(path.Child("count"), "the counts of a scenario must add up to at most %d", admission.MaxCount)
 	}
 	r.copies += flow.Count
+	flow.MarkLevel = int(r.positive(path.Child("markLevel"), spec.MarkLevel, MaxLevel, 1))
+	if spec.MarkLevel != nil && flow.Excess != ExcessMark {
+		r.fail(path.Child("markLevel"), "is only for a flow with excess: Mark")
+	}
 
 	switch index, found := r.aggregateIndex[spec.Aggregate]; {
 	case spec.Aggregate == "":

@@ -36,7 +36,15 @@ type Link struct {
 	HostLatency, Propagation time.Duration
 	// ExcessDelay is α. It is zero unless a flow that marks its excess crosses the link.
 	ExcessDelay time.Duration
+	// LevelDelays replaces α for some pairs of levels on a ControlledLoad link.
+	LevelDelays map[LevelPair]time.Duration
 }
+
+// MaxLevel is the least important level of marked packets. Conforming ones have 0.
+const MaxLevel = 7
+
+// LevelPair is a level of packets, and a less important one that may delay it.
+type LevelPair struct{ Level, Behind int }
 
 // Latency is the constant delay that follows a packet's transmission.
 func (l Link) Latency() time.Duration { return l.HostLatency + l.Propagation }
@@ -89,7 +97,9 @@ type Flow struct {
 	Aggregate *Aggregate
 	// Excess is Drop for a plain rate limit.
 	Excess v1alpha1.Excess
-	Source Source
+	// MarkLevel is the level of the packets beyond the contract, from 1 to MaxLevel.
+	MarkLevel int
+	Source    Source
 }
 
 // SourceType is the pattern in which a flow sends.

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/internal/document"
+	"github.com/dueline/dueline/internal/scenario"
+	"github.com/dueline/dueline/internal/sim"
+)
+
+var _ = register(newSimulateCommand)
+
+func newSimulateCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "simulate SCENARIO",
+		Short: "Run a scenario packet by packet and print the delays beside the bounds",
+		Long: `Run every flow of a scenario, admitted or not, and print the delays of its
+conforming packets beside the worst case that analyze proves. The same scenario
+always gives the same result. SCENARIO is a YAML or JSON file, or - for standard input:
+
+  duration: 10s
+  links:
+  - {name: a, rate: 10M, discipline: RPQPlus}
+  flows:
+  - name: voice
+    count: 16
+    path: [a]
+    delayBound: 12ms
+    traffic: {buckets: [{rate: 64k, burst: 800}], maxPacketSize: 400}
+    source: {type: greedy}    # or poisson, constant or pareto, with a rate
+
+The exit status is 0 if the run ends, 1 if it fails or is interrupted and 2 for bad input.`,
+		Example: "  dueline simulate examples/scenarios/aggregates.yaml\n  dueline simulate scenario.yaml --packets packets.csv -o json",
+		Args:    cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml", "json"},
+			cobra.ShellCompDirectiveFilterFileExt),
+	}
+	output := outputFlag(cmd)
+	packets := cmd.Flags().String("packets", "", "write a CSV row for each packet to `FILE`, or with - in place of the table")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case *packets == "" && cmd.Flags().Changed("packets"):
+			return badInput(errors.New("--packets needs a file's name"))
+		case *packets == "-" && *output == formatJSON:
+			return badInput(errors.New("--packets - and -o json both need standard output; give --packets a file"))
+		}
+		return simulate(cmd, args[0], *packets, *output)
+	}
+	return cmd
+}
+
+func simulate(cmd *cobra.Command, path, packets string, output format) error {
+	s, err := scenario.Read(path, cmd.InOrStdin())
+	if err != nil {
+		return badInput(err)
+	}
+	if err := sim.Check(s); err != nil {
+		if path == "-" {
+			path = "<stdin>"
+		}
+		return badInput(document.FileError(path, err))
+	}
+	progress := newProgress(cmd.ErrOrStderr(), s.Duration)
+	observer := sim.Observer{Progress: progress.show}
+	var log *packetLog
+	if packets != "" {
+		if log, err = newPacketLog(packets, path, cmd.OutOrStdout(), s); err != nil {
+			return badInput(fmt.Errorf("--packets: %w", err))
+		}
+		defer log.discard()
+		observer.Packet = log.add
+	}
+
+	analysis, err := s.Analyze(cmd.Context())
+	if err != nil {
+		return err
+	}
+	result, err := sim.Run(cmd.Context(), s, analysis, observer)
+	progress.clear()
+	if err == nil && log != nil {
+		err = log.commit()
+	}
+	switch {
+	case err != nil || packets == "-":
+		return err
+	case output == formatJSON:
+		return writeJSON(cmd.OutOrStdout(), newSimulateReport(s, analysis, result))
+	}
+	return writeSimulation(cmd.OutOrStdout(), s, analysis, result)
+}

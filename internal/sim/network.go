@@ -1,0 +1,93 @@
+package sim
+
+import (
+	"github.com/dueline/dueline/internal/scenario"
+	"github.com/dueline/dueline/internal/sched"
+)
+
+// network is the state of a run.
+type network struct {
+	base         sched.Timebase
+	now          sched.Time
+	end, horizon sched.Time
+	events       sched.Heap[event]
+	links        []*link
+	flows        []*flow
+	observer     Observer
+	// spare are packets to use again, and made counts them with those in use.
+	spare *packet
+	made  int
+	// err ends the run.
+	err error
+}
+
+// flow is an entry of the scenario, with all its copies.
+type flow struct {
+	*scenario.Flow
+	index int
+	path  []hop
+	bound sched.Time
+	tally
+}
+
+// hop is a link on a path. Copy c of the flow is the link's flow first+c.
+type hop struct {
+	link  *link
+	first int
+}
+
+func newNetwork(s *scenario.Scenario, analysis *scenario.Analysis, observer Observer) *network {
+	n := &network{observer: observer}
+	for i := range s.Links {
+		n.links = append(n.links, &link{plan: newPlan(&s.Links[i], analysis.Links[i]), index: uint64(i)})
+	}
+	for i := range s.Flows {
+		f := &flow{Flow: &s.Flows[i], index: i}
+		for position, at := range f.Path {
+			link := n.links[at]
+			f.path = append(f.path, hop{link, link.add(f.Flow, position, analysis.Flows[i].Hops)})
+		}
+		n.flows = append(n.flows, f)
+	}
+
+	n.base = sched.NewTimebase(n.rates()...)
+	n.end, n.horizon = n.base.Time(s.Duration), n.base.Time(horizon)
+	for _, link := range n.links {
+		link.pace, link.latency = n.base.Pace(sched.Rate(link.Rate)), n.base.Time(link.Latency())
+		link.queue = link.scheduler(n.base, n.drop)
+	}
+	rank := rankSource
+	for _, f := range n.flows {
+		f.bound = n.base.Time(f.Bound)
+		for i := range int(f.Count) {
+			newSender(n.base, s.Seed, f, i, rank).schedule(n)
+			rank++
+		}
+	}
+	return n
+}
+
+// rates lists those that should be exact, the most important first.
+func (n *network) rates() []sched.Rate {
+	var rates []sched.Rate
+	for _, link := range n.links {
+		rates = append(rates, sched.Rate(link.Rate))
+	}
+	for _, f := range n.flows {
+		for _, bucket := range f.Buckets {
+			rates = append(rates, sched.Rate(bucket.Rate))
+		}
+		if f.Source.Type == scenario.Constant {
+			rates = append(rates, sched.Rate(f.Source.Rate))
+		}
+	}
+	for _, f := range n.flows {
+		for _, hop := range f.path {
+			served := hop.link.flows[hop.first]
+			if rates = append(rates, served.Rate); served.Aggregate != nil {
+				rates = append(rates, served.Aggregate.Rate)
+			}
+		}
+	}
+	return rates
+}

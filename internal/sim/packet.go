@@ -1,0 +1,85 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/dueline/dueline/internal/sched"
+)
+
+type packet struct {
+	sched.Packet
+	flow           *flow
+	copy, position int
+	seq            int64
+	// due is when the packet reaches the end of its present link.
+	sent, due sched.Time
+	next      *packet
+}
+
+func (p *packet) link() *link { return p.flow.path[p.position].link }
+
+// newPacket returns a flow's next packet, at the start of its path.
+func (n *network) newPacket(f *flow, copyIndex int) *packet {
+	p := n.spare
+	if p != nil {
+		n.spare = p.next
+	} else if p, n.made = new(packet), n.made+1; n.made > maxPackets {
+		fullest := slices.MaxFunc(n.links, func(a, b *link) int { return cmp.Compare(a.held, b.held) })
+		n.err = fmt.Errorf("after %v more than %d packets are in the network, %d of them at link %s; "+
+			"send less, or give the flows that exceed their contracts excess: Drop",
+			n.base.Duration(n.now), maxPackets, fullest.held, fullest.Name)
+	}
+	*p = packet{flow: f, copy: copyIndex, seq: f.sent, sent: n.now}
+	p.Size, p.Payload = sched.Size(f.MaxPacket), p
+	f.sent++
+	return p
+}
+
+func (n *network) enqueue(p *packet) {
+	hop := p.flow.path[p.position]
+	p.Flow = hop.first + p.copy
+	hop.link.held++
+	hop.link.queue.Enqueue(n.now, &p.Packet)
+	hop.link.wake(n, n.now)
+}
+
+func (n *network) deliver(p *packet) {
+	p.link().held--
+	f, delay := p.flow, p.due.Sub(p.sent)
+	if p.Level > 0 {
+		f.excessMax = sched.Later(f.excessMax, delay)
+	} else {
+		f.max = sched.Later(f.max, delay)
+		f.delays.add(n.base.Seconds(delay))
+		if f.Bound > 0 && f.bound.Before(delay) {
+			f.late++
+		}
+	}
+	n.retire(p, false)
+}
+
+// drop is for a packet that a scheduler gives up.
+func (n *network) drop(dropped *sched.Packet) {
+	p := dropped.Payload.(*packet)
+	p.link().held--
+	n.retire(p, true)
+}
+
+func (n *network) retire(p *packet, dropped bool) {
+	if dropped {
+		p.flow.dropped++
+	}
+	if n.observer.Packet != nil && n.err == nil {
+		fate := Fate{
+			Flow: p.flow.index, Seq: p.seq, Bytes: int64(p.Size), Marked: p.Level > 0,
+			Dropped: dropped, Sent: n.base.Seconds(p.sent),
+		}
+		if !dropped {
+			fate.Delivered = n.base.Seconds(p.due)
+		}
+		n.err = n.observer.Packet(fate)
+	}
+	p.next, n.spare = n.spare, p
+}
