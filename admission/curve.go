@@ -71,3 +71,15 @@ func (c *curve) lines() []line {
 	c.knees.backward(func(step line) { lines = append(lines, lines[len(lines)-1].plus(step)) })
 	return lines
 }
+
+// backlog is the most nanobits that an envelope can be ahead of a constant rate,
+// which is no less than its sustained one.
+func backlog(hull []Bucket, rate Rate) wide {
+	i := slices.IndexFunc(hull, func(b Bucket) bool { return b.Rate <= rate })
+	if i == 0 {
+		return nanobits(hull[0].Burst)
+	}
+	fast, slow := hull[i-1], hull[i]
+	gained := nanobits(slow.Burst - fast.Burst).times(int64(fast.Rate - rate)).divideUp(int64(fast.Rate - slow.Rate))
+	return nanobits(fast.Burst).plus(gained)
+}

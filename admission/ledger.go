@@ -218,13 +218,13 @@ func (l *Ledger) spareRate() Rate {
 // traffic can keep the link busy, blocking included, or false if that is over
 // MaxDuration or unbounded.
 func (l *Ledger) BusyPeriod() (time.Duration, bool) {
-	others := l.link.Priority.line(1).plus(line{widen(l.link.Blocking), widen(-l.link.Rate)})
-	backlog := func(t int64) line { return l.total.tangent(wholeInstant(t)).plus(others) }
+	others := l.link.Priority.line(1).plus(line{widen(l.link.Blocking + l.link.marked()), widen(-l.link.Rate)})
+	queued := func(t int64) line { return l.total.tangent(wholeInstant(t)).plus(others) }
 
 	// The backlog is concave, so each tangent reaches zero no sooner than it does.
 	end := tooLong
 	for end > 0 {
-		tangent := backlog(end - 1)
+		tangent := queued(end - 1)
 		if tangent.at(end - 1).positive() {
 			break
 		}

@@ -40,8 +40,14 @@ type Link struct {
 	// Priority limits traffic that is served ahead of every flow. The zero value
 	// means that there is none.
 	Priority Bucket
+	// ExcessDelay is α on a link that queues marked packets among conforming ones:
+	// they are as much work again as the link does in that time. Unless the order is
+	// FIFO, Blocking must then cover the largest packet.
+	ExcessDelay time.Duration
 	// ReservablePercent caps the sum of the flows' sustained rates. Zero means 100.
 	ReservablePercent int
+	// SetAside is the part of that share which aggregates hold.
+	SetAside Rate
 	// Ladder limits the queues. The zero value means as many as are needed.
 	Ladder Ladder
 }
@@ -64,8 +70,11 @@ func (l Link) reservable() Rate {
 	if l.ReservablePercent > 0 {
 		share = l.Rate * Rate(l.ReservablePercent) / 100
 	}
-	return max(0, min(share, l.Rate-l.Priority.Rate))
+	return max(0, min(share-l.SetAside, l.Rate-l.Priority.Rate))
 }
+
+// marked is the most that marked packets add to the work ahead of any other.
+func (l Link) marked() Size { return sentIn(l.Rate, l.ExcessDelay) }
 
 func (l Link) validate() error {
 	switch l.Discipline {
@@ -86,13 +95,18 @@ func (l Link) validate() error {
 		return fmt.Errorf("the blocking %d is not between 0 and %d bytes", l.Blocking, MaxSize)
 	case l.ReservablePercent < 0 || l.ReservablePercent > 100:
 		return fmt.Errorf("the reservable share %d%% is not between 0 and 100", l.ReservablePercent)
+	case l.SetAside < 0 || l.SetAside > MaxRate:
+		return fmt.Errorf("the rate set aside, %d, is not between 0 and %d bit/s", l.SetAside, MaxRate)
 	case l.Ladder.Bands < 0 || l.Ladder.Bands > MaxCount:
 		return errors.New("the ladder's number of bands is out of range")
 	}
-	for _, d := range []time.Duration{l.Rotation, l.Ladder.MinRotation, l.Ladder.Margin} {
+	for _, d := range []time.Duration{l.Rotation, l.ExcessDelay, l.Ladder.MinRotation, l.Ladder.Margin} {
 		if d < 0 || d > MaxDuration {
 			return fmt.Errorf("the link's duration %v is not between 0 and %v", d, MaxDuration)
 		}
+	}
+	if l.marked() > MaxSize {
+		return fmt.Errorf("the link sends more than %d bytes in its excess delay of %v", MaxSize, l.ExcessDelay)
 	}
 	if l.Priority != (Bucket{}) {
 		if err := l.Priority.validate(); err != nil {

@@ -16,8 +16,7 @@ func (f Flow) After(delay time.Duration) Flow {
 	f.MinPacket, f.MaxPacket = f.packets()
 	f.Buckets = slices.Clone(f.Buckets)
 	for i, b := range f.Buckets {
-		growth := widen(b.Rate).times(int64(max(delay, 0))).divideUp(nanobitsPerByte)
-		f.Buckets[i].Burst += Size(growth.atMost(int64(MaxSize)))
+		f.Buckets[i].Burst += sentIn(b.Rate, max(delay, 0))
 	}
 	return f
 }

@@ -21,6 +21,7 @@ type queue struct {
 	sums []classSum
 	// blocking[n] is the largest packet that is not of the first n classes.
 	blocking []Size
+	marked   Size
 	// curved lists the classes that have knees.
 	curved []int
 	delays map[delayKey]int64
@@ -64,6 +65,7 @@ func (q *queue) index() {
 	}
 	q.indexed, q.delays, q.curved = true, nil, q.curved[:0]
 	n := len(q.classes)
+	q.marked = q.link.marked()
 	q.sums = slices.Grow(q.sums[:0], n+1)[:n+1]
 	q.blocking = slices.Grow(q.blocking[:0], n+1)[:n+1]
 	q.sums[0], q.blocking[n] = classSum{}, q.link.Blocking

@@ -17,6 +17,8 @@ const (
 	BoundMissed Cause = "BoundMissed"
 	// BandsExceeded means that the classes or the busy period outgrow the ladder.
 	BandsExceeded Cause = "BandsExceeded"
+	// Unbounded means that no finite worst case can be proven.
+	Unbounded Cause = "Unbounded"
 )
 
 // Refusal is the error that says why flows do not fit. Its text is a clause to
@@ -32,10 +34,15 @@ type Refusal struct {
 	// Bands is how many the flows need, or zero if no number is enough, and
 	// AvailableBands is how many there are, for BandsExceeded.
 	Bands, AvailableBands int64
+
+	// why is the text for Unbounded.
+	why string
 }
 
 func (r *Refusal) Error() string {
 	switch {
+	case r.Cause == Unbounded:
+		return r.why
 	case r.Cause == RateExceeded:
 		return fmt.Sprintf("the sustained rates would add up to %s, %s more than the %s that can be reserved",
 			formatRate(r.Rate), formatRate(r.Rate-r.Reservable), formatRate(r.Reservable))
@@ -47,6 +54,10 @@ func (r *Refusal) Error() string {
 		return fmt.Sprintf("the link could stay busy for longer than its %d bands can cover", r.AvailableBands)
 	}
 	return fmt.Sprintf("the flows would need %d bands, and there are %d", r.Bands, r.AvailableBands)
+}
+
+func noBound(format string, args ...any) *Refusal {
+	return &Refusal{Cause: Unbounded, why: fmt.Sprintf(format, args...)}
 }
 
 func formatRate(rate Rate) string {

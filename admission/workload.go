@@ -77,7 +77,7 @@ type plane struct {
 func (p *tagged) sustainedPlane(n int, d int64) plane {
 	priority, u := p.link.Priority.line(1), p.uncapped(d)
 	all := p.sums[n].plus(priority)
-	work := all.burst.plus(widen(p.blocking[n])).times(nanobitsPerByte)
+	work := all.burst.plus(widen(p.blocking[n] + p.marked)).times(nanobitsPerByte)
 	key := p.classes[p.class].key
 	shift := func(from, to int, lead int64) wide {
 		rate := p.sums[to].rate.minus(p.sums[from].rate)
