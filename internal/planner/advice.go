@@ -25,6 +25,9 @@ type adviceKey struct {
 	traffic string
 	bound   time.Duration
 	state   uint64
+	// The obstacle says which changes are worth trying.
+	overRate bool
+	place    place
 }
 
 // advise says what would fit in place of a refused proposal. It must be called
@@ -34,7 +37,7 @@ func (r *pass) advise(o *obstacle) (advice Advice, ok bool) {
 	if p == nil || !p.holdings[0].reserves() || o.reason != v1alpha1.ReasonUnschedulable && o.reason != v1alpha1.ReasonOverBudget {
 		return Advice{}, false
 	}
-	key := adviceKey{p.holdings[0].traffic.key, p.holdings[0].bound, r.stateOf(p)}
+	key := adviceKey{p.holdings[0].traffic.key, p.holdings[0].bound, r.stateOf(p), o.overRate, o.place}
 	if r.Live && !r.memo.advice.has(key) {
 		if r.advised++; r.advised > adviceRation {
 			r.result.Unfinished = true
@@ -54,11 +57,12 @@ func (r *pass) search(p *proposal, o *obstacle) Advice {
 		c := &contract{terms: &edited, flow: p.flow}
 		var holdings []*holding
 		for _, wanted := range r.demandOf(asked).sites {
-			holdings = append(holdings, &holding{contract: c, site: *wanted})
+			holdings = append(holdings, c.holdingAt(wanted))
 		}
 		trial := propose(holdings...)
 		trial.whole = true
-		return r.fitCapacity(trial, settled) == nil
+		o := r.test(trial, r.fitCapacity, len(p.flow.stakes) > 0)
+		return o == nil || o.passing()
 	}
 	capped := func(change func(*admission.Bucket)) []admission.Bucket {
 		buckets := slices.Clone(t.buckets)
@@ -145,27 +149,44 @@ func (r *pass) stateOf(p *proposal) uint64 {
 	c := p.holdings[0].contract
 	var h maphash.Hash
 	h.SetSeed(seed)
-	fmt.Fprint(&h, c.spec.Link, c.toEndpoints(), r.stateAt(nil))
+	fmt.Fprintln(&h, c.spec.Link, c.toEndpoints(), r.maxOverhead)
+	views := []view{settled}
 	if len(p.flow.stakes) > 0 {
-		fmt.Fprint(&h, p.flow.namespace, p.flow.name)
+		views = append(views, transit)
+		fmt.Fprintln(&h, p.flow.namespace, p.flow.name)
 	}
-	for _, b := range p.flow.tenant.budgets {
-		fmt.Fprint(&h, b.Spec.MaxRate, b.Spec.MaxBurst, p.flow.tenant.used[settled])
+	for _, s := range p.flow.stakes {
+		for i, held := range append([]*holding{s.active, s.stored}, s.retired...) {
+			if held != nil {
+				fmt.Fprintln(&h, i, held.node.name, held.json, held.queue, held.pods, held.links, held.reach)
+			}
+		}
 	}
 	var nodes nodeSet
 	for _, s := range r.demandOf(c).sites {
-		fmt.Fprint(&h, s.node.name, s.inbound, len(s.pods), s.links, s.reach)
+		fmt.Fprintln(&h, s.node.name, s.inbound, s.pods, s.links, s.reach)
 		nodes = nodes.union(s.reach).union(setOf(s.node))
 	}
-	for n := range r.members(nodes) {
-		maphash.WriteComparable(&h, r.stateAt(n))
+	for _, in := range views {
+		for _, b := range p.flow.tenant.budgets {
+			fmt.Fprintln(&h, b.Spec.MaxRate, b.Spec.MaxBurst, p.flow.tenant.used[in])
+		}
+		maphash.WriteComparable(&h, r.stateAt(nil, in))
+		for n := range r.members(nodes) {
+			maphash.WriteComparable(&h, r.stateAt(n, in))
+		}
 	}
 	return h.Sum64()
 }
 
+type stateKey struct {
+	node *node
+	in   view
+}
+
 // stateAt hashes a node's lanes and what ends there or, for nil, the wide loads.
-func (r *pass) stateAt(n *node) uint64 {
-	if state, ok := r.states[n]; ok {
+func (r *pass) stateAt(n *node, in view) uint64 {
+	if state, ok := r.states[stateKey{n, in}]; ok {
 		return state
 	}
 	var state uint64
@@ -174,7 +195,7 @@ func (r *pass) stateAt(n *node) uint64 {
 		loads = n.inflow.loads
 		for _, l := range n.links {
 			for _, inbound := range []bool{false, true} {
-				shares, _ := l.shares(inbound, nil, settled)
+				shares, _ := l.shares(inbound, nil, in)
 				state += maphash.Comparable(seed, struct {
 					link             string
 					inbound, useless bool
@@ -184,7 +205,7 @@ func (r *pass) stateAt(n *node) uint64 {
 		}
 	}
 	for _, x := range loads {
-		if x.withdrawn || x.in == transit {
+		if x.withdrawn || x.in != in && x.in != bothViews {
 			continue
 		}
 		type part struct {
@@ -201,6 +222,6 @@ func (r *pass) stateAt(n *node) uint64 {
 			state += maphash.Comparable(seed, whole)
 		}
 	}
-	r.states[n] = state
+	r.states[stateKey{n, in}] = state
 	return state
 }

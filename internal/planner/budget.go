@@ -98,7 +98,10 @@ func (r *pass) tenant(namespace string) *tenant {
 // permits applies the rules that do not depend on what is reserved.
 func (r *pass) permits(c *contract, hostTraffic bool) *obstacle {
 	t := c.flow.tenant
-	if hostTraffic && r.Host == nil && !t.unknown && !slices.ContainsFunc(t.budgets, func(b *budget) bool { return b.Spec.HostTraffic }) {
+	if hostTraffic && r.Host == nil && !slices.ContainsFunc(t.budgets, func(b *budget) bool { return b.Spec.HostTraffic }) {
+		if t.unknown {
+			return t.pending()
+		}
 		return refuse(v1alpha1.ReasonOverBudget,
 			"from.cidr with to.cidr is the nodes' own traffic, and no Budget with hostTraffic: true selects the namespace %s", t.name)
 	}
@@ -113,9 +116,13 @@ func (r *pass) permits(c *contract, hostTraffic bool) *obstacle {
 	return strictest
 }
 
+func (t *tenant) pending() *obstacle {
+	return refuse(v1alpha1.ReasonPending, "the namespace %s is not known yet, so neither are its Budgets", t.name)
+}
+
 func (t *tenant) check(p *proposal, in view) *obstacle {
 	if t.unknown && !p.kept {
-		return refuse(v1alpha1.ReasonPending, "the namespace %s is not known yet, so neither are its Budgets", t.name)
+		return t.pending()
 	}
 	if len(t.budgets) == 0 {
 		return nil

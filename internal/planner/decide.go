@@ -68,10 +68,7 @@ func (r *pass) enter(c *contract) *obstacle {
 		if old != nil && old.contract == c {
 			continue
 		}
-		h := &holding{contract: c, site: *wanted}
-		if old != nil && old.bound == c.bound {
-			h.queue = old.queue
-		}
+		h := c.holdingAt(wanted)
 		if pods := h.pods; r.spare(h, old) {
 			holdings = append(holdings, h)
 		} else {
@@ -94,6 +91,15 @@ func (r *pass) enter(c *contract) *obstacle {
 	}
 	r.publish(f)
 	return nil
+}
+
+// holdingAt starts from the flow's share of the bound there, if the bound is the same.
+func (c *contract) holdingAt(s *site) *holding {
+	h := &holding{contract: c, site: *s}
+	if old := c.flow.activeOn(s.node); old != nil && old.bound == c.bound {
+		h.queue = old.queue
+	}
+	return h
 }
 
 // spare leaves out of an edit whatever the contract in force already goes without,

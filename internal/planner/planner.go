@@ -43,7 +43,7 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 		result:    &Result{},
 		curves:    map[curveKey]*curve{},
 		crossings: map[crossingKey]crossing{},
-		states:    map[*node]uint64{},
+		states:    map[stateKey]uint64{},
 	}
 	r.indexCluster()
 	r.attachLinks()
@@ -84,7 +84,7 @@ type pass struct {
 
 	// These serve the verdicts.
 	crossings map[crossingKey]crossing
-	states    map[*node]uint64
+	states    map[stateKey]uint64
 	advised   int
 }
 

@@ -75,29 +75,32 @@ func (r *pass) fitCapacity(p *proposal, in view) *obstacle {
 
 // try carries out a proposal if it fits both now and once the agents have caught up.
 func (r *pass) try(p *proposal) *obstacle {
-	if o := r.fit(p, settled); o != nil {
+	if o := r.test(p, r.fit, !p.kept && (r.retiring || p.flow.turn > 0)); o != nil {
 		o.asked = p
 		return o
-	}
-	if !p.kept && (r.retiring || p.flow.turn > 0) {
-		if o := r.fit(p, transit); o != nil {
-			return waiting(o)
-		}
-		// That may have moved the split.
-		p.fixed = true
-		if o := r.fitCapacity(p, settled); o != nil {
-			return o
-		}
 	}
 	r.commit(p)
 	return nil
 }
 
+// test fits a proposal into the settled view and, if asked to, into the way there.
+func (r *pass) test(p *proposal, fit func(*proposal, view) *obstacle, inTransit bool) *obstacle {
+	if o := fit(p, settled); o != nil || !inTransit {
+		return o
+	}
+	if o := fit(p, transit); o != nil {
+		return waiting(o)
+	}
+	// That may have moved the split.
+	p.fixed = true
+	return r.fitCapacity(p, settled)
+}
+
 // waiting rewords an obstacle that only the way to a state meets.
 func waiting(o *obstacle) *obstacle {
 	if o.awaited == nil {
-		return refuse(o.reason, "the change fits, but not beside what it replaces, which is served until the agents catch up: %s; "+
-			"delete the Flow and create it again", o.message).at(o.place)
+		return refuse(o.reason, "the change would fit if the Flow were deleted and created again, but not beside what it replaces, "+
+			"which is served until the agents catch up: %s", o.message).at(o.place)
 	}
 	return refuse(v1alpha1.ReasonWaitingForRelease,
 		"there is room once the agent on %s reports that an earlier contract is gone", o.awaited.name).at(o.place)

@@ -1,0 +1,66 @@
+// Package plantest holds what tests of the planner and the controller share: a
+// small cluster's objects, a stand-in for the agent, and an audit of NodePlans
+// that uses neither the planner nor the admission package.
+package plantest
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+)
+
+// Node returns node-N, at 192.168.0.N and with its pods in 10.0.N.0/24.
+func Node(number int) *corev1.Node {
+	name := fmt.Sprintf("node-%d", number)
+	return &corev1.Node{
+		ObjectMeta: metav1.ObjectMeta{Name: name, Labels: map[string]string{"name": name}},
+		Spec:       corev1.NodeSpec{PodCIDR: fmt.Sprintf("10.0.%d.0/24", number)},
+		Status: corev1.NodeStatus{
+			Addresses: []corev1.NodeAddress{{Type: corev1.NodeInternalIP, Address: fmt.Sprintf("192.168.0.%d", number)}},
+		},
+	}
+}
+
+// Pod returns a running pod at 10.0.NODE.HOST. Its app label is its name up to
+// the first dash.
+func Pod(namespace, name string, node, host int) *corev1.Pod {
+	app, _, _ := strings.Cut(name, "-")
+	return &corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name, Labels: map[string]string{"app": app}},
+		Spec:       corev1.PodSpec{NodeName: Node(node).Name, Containers: []corev1.Container{{Name: "main", Image: "main"}}},
+		Status:     corev1.PodStatus{Phase: corev1.PodRunning, PodIP: fmt.Sprintf("10.0.%d.%d", node, host)},
+	}
+}
+
+// Spec reads the fields of a YAML mapping, given without its braces.
+func Spec[T any](t testing.TB, fields string) T {
+	t.Helper()
+	var spec T
+	if err := yaml.UnmarshalStrict([]byte("{"+fields+"}"), &spec); err != nil {
+		t.Fatalf("%s: %v", fields, err)
+	}
+	return spec
+}
+
+// Report returns what an agent says once it has applied the whole of a plan.
+func Report(plan *v1alpha1.NodePlan) v1alpha1.NodePlanStatus {
+	status := v1alpha1.NodePlanStatus{ObservedGeneration: plan.Generation, BootID: "boot"}
+	for _, link := range plan.Spec.Links {
+		report := v1alpha1.LinkReport{Name: link.Name, Interface: link.Interface, MTU: 1500}
+		if report.Interface == "" {
+			report.Interface = "eth0"
+		}
+		for _, flow := range slices.Concat(link.Egress.Flows, link.Ingress.Flows) {
+			report.Flows = append(report.Flows, v1alpha1.FlowReport{Namespace: flow.Namespace, Name: flow.Name})
+		}
+		status.Links = append(status.Links, report)
+	}
+	return status
+}

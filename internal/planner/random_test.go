@@ -1,0 +1,312 @@
+package planner_test
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/planner"
+)
+
+var seeds = flag.Uint64("seeds", 10, "how many random histories to run")
+
+const stepsPerSeed = 300
+
+// history does random things to a world, and logs them.
+type history struct {
+	*world
+	*rand.Rand
+	log []string
+}
+
+func newHistory(t *testing.T, seed uint64) *history {
+	h := &history{world: linkedWorld(t), Rand: rand.New(rand.NewPCG(seed, 0))}
+	h.service("a/web", "selector: {app: x}, ports: [{port: 80, targetPort: 8080}]")
+	for range 6 {
+		h.churnPod()
+	}
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(strings.Join(h.log[max(len(h.log)-25, 0):], "\n"))
+		}
+	})
+	return h
+}
+
+func (h *history) pick(options ...string) string { return options[h.IntN(len(options))] }
+
+func (h *history) note(format string, args ...any) {
+	h.log = append(h.log, fmt.Sprintf(format, args...))
+}
+
+func (h *history) flowName() string { return h.pick("a", "a", "b") + "/" + fmt.Sprint("f", h.IntN(5)) }
+
+func (h *history) putFlow(name string) {
+	ends := from(h.pick("x", "y", "z")) + h.pick("", ", "+outside, ", "+to("x"), ", "+to("y"), ", to: {cidr: 10.0.2.0/24}", ", to: {service: web}")
+	if h.IntN(6) == 0 {
+		ends = "from: {cidr: 198.51.100.0/24}, " + to(h.pick("x", "y"))
+	}
+	fields := []string{ends, fmt.Sprintf("traffic: {buckets: [{rate: %s, burst: %s}%s]%s}",
+		h.pick("500k", "2M", "8M", "15M", "30M"), h.pick("3000", "8Ki", "20Ki", "64Ki"),
+		h.pick("", "", ", {rate: 70M, burst: 1600}"), h.pick("", ", minPacketSize: 200"))}
+	if h.IntN(10) > 0 {
+		fields = append(fields, within(h.pick("5ms", "8ms", "12ms", "20ms", "35ms", "80ms")))
+	}
+	if h.IntN(10) == 0 {
+		fields = append(fields, "link: "+h.pick("uplink", "second"))
+	}
+	h.note("flow %s %s", name, fields)
+	h.flow(name, fields...)
+}
+
+func (h *history) churnPod() {
+	name := fmt.Sprintf("%s/%s-%d", h.pick("a", "a", "b"), h.pick("x", "y", "z"), h.IntN(4))
+	if slices.ContainsFunc(h.Pods, named[*corev1.Pod](split(name))) {
+		h.note("remove pod %s", name)
+		h.removePod(name)
+		return
+	}
+	// The lowest free address is taken, so addresses are reused all the time.
+	node, host := 1+h.IntN(3), 1
+	for slices.ContainsFunc(h.Pods, func(p *corev1.Pod) bool { return p.Status.PodIP == fmt.Sprintf("10.0.%d.%d", node, host) }) {
+		host++
+	}
+	h.note("pod %s on node-%d", name, node)
+	h.pod(name, node, host)
+}
+
+// disrupt changes what there is to share.
+func (h *history) disrupt() {
+	spec := fmt.Sprintf("rate: %s, discipline: %s, hostLatency: %s, reservablePercent: %s", h.pick("40M", "100M", "100M", "200M"),
+		h.pick("RPQPlus", "RPQPlus", "RPQPlus", "StaticPriority", "FIFO"), h.pick("1ms", "1ms", "200us"), h.pick("90", "70"))
+	switch h.IntN(6) {
+	case 0:
+		h.note("second link %s", spec)
+		h.link("second", spec+", interface: eth1, nodeSelector: {matchExpressions: [{key: name, operator: NotIn, values: [node-1]}]}")
+	case 1:
+		h.note("remove second link")
+		h.Links = h.Links[:1]
+	case 2:
+		rate := h.pick("20M", "60M", "1G")
+		h.note("budget %s", rate)
+		h.budget("cap", "namespaceSelector: {matchLabels: {team: b}}, maxRate: "+rate)
+	case 3:
+		h.note("node-3 leaves or returns")
+		if len(h.Nodes) == 3 {
+			h.removeNode("node-3")
+		} else {
+			h.node(3)
+		}
+	default:
+		h.note("link %s", spec)
+		h.link("uplink", spec+h.pick("", "", ", rotation: 1ms"))
+	}
+}
+
+// step reports whether it was a disruption, after which flows may be evicted.
+func (h *history) step() (disrupted bool) {
+	switch n := h.IntN(100); {
+	case n < 28:
+		h.putFlow(h.flowName())
+	case n < 36:
+		name := h.flowName()
+		h.note("remove flow %s", name)
+		h.removeFlow(name)
+	case n < 60:
+		h.churnPod()
+	case n < 92:
+		plan := h.NodePlans[h.IntN(len(h.NodePlans))]
+		h.note("%s reports", plan.Name)
+		known := len(plan.Status.Links)
+		h.report(plan)
+		// A further Link counts from its first report, and brings a new switch port.
+		return len(plan.Status.Links) > known
+	case n < 96:
+		h.note("restart")
+		h.planner = &planner.Planner{}
+	default:
+		h.disrupt()
+		return true
+	}
+	return false
+}
+
+// entitled returns the contracts in the stored plans that nothing has called into
+// question: the Flow is as it was, the pod runs and its traffic leaves the node.
+func (h *history) entitled() map[string]bool {
+	held := map[string]bool{}
+	for _, plan := range h.NodePlans {
+		for _, link := range plan.Spec.Links {
+			for _, served := range slices.Concat(link.Egress.Flows, link.Ingress.Flows) {
+				i := slices.IndexFunc(h.Flows, func(f *v1alpha1.Flow) bool { return string(f.UID) == served.UID && f.Generation == served.Generation })
+				for _, pod := range h.Pods {
+					if i >= 0 && slices.Contains(served.Pods, string(pod.UID)) && !h.staysOnNode(h.Flows[i], pod) {
+						held[fmt.Sprint(served.UID, " ", pod.UID, " ", plan.Name, "/", link.Name)] = true
+					}
+				}
+			}
+		}
+	}
+	return held
+}
+
+func (h *history) staysOnNode(flow *v1alpha1.Flow, sender *corev1.Pod) bool {
+	app := "x"
+	if selector := flow.Spec.To.PodSelector; selector != nil && flow.Spec.From.CIDR == "" {
+		app = selector.MatchLabels["app"]
+	} else if flow.Spec.To.Service == "" {
+		return false
+	}
+	return !slices.ContainsFunc(h.Pods, func(p *corev1.Pod) bool {
+		return p.Namespace == flow.Namespace && p.Labels["app"] == app && p.Spec.NodeName != sender.Spec.NodeName &&
+			slices.ContainsFunc(h.Nodes, named[*corev1.Node]("", p.Spec.NodeName))
+	})
+}
+
+func decisions(t testing.TB, result *planner.Result) []byte {
+	all := []any{result.NodePlans, result.Links, result.Budgets}
+	for _, v := range result.Flows {
+		all = append(all, v.Status)
+	}
+	return encode(t, all)
+}
+
+// wantSameAfterRestart plans with and without the planner's memory, and with the
+// objects whose order means nothing shuffled.
+func (h *history) wantSameAfterRestart() {
+	shuffled := h.Snapshot
+	shuffled.Pods, shuffled.Nodes = slices.Clone(h.Pods), slices.Clone(h.Nodes)
+	h.Shuffle(len(h.Pods), func(i, j int) { shuffled.Pods[i], shuffled.Pods[j] = shuffled.Pods[j], shuffled.Pods[i] })
+	slices.Reverse(shuffled.Nodes)
+	before := encode(h.t, []any{h.Flows, h.NodePlans, h.Links, h.Pods})
+	running, restarted := decisions(h.t, h.planner.Plan(&h.Snapshot)), decisions(h.t, planner.Plan(&shuffled))
+	if !bytes.Equal(running, restarted) {
+		h.t.Fatalf("a restart changes the decisions:\n%s", cmp.Diff(string(running), string(restarted)))
+	}
+	if !bytes.Equal(before, encode(h.t, []any{h.Flows, h.NodePlans, h.Links, h.Pods})) {
+		h.t.Fatal("planning changed the snapshot")
+	}
+}
+
+func TestRandomHistoriesNeverOverAdmitOrEvict(t *testing.T) {
+	reasons := map[string]int{}
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			h := newHistory(t, seed)
+			for step := range stepsPerSeed {
+				disrupted := h.step()
+				if step%20 == 0 {
+					h.wantSameAfterRestart()
+				}
+				entitled := h.entitled()
+				var failing []string
+				if !disrupted && h.IntN(5) == 0 {
+					failing = []string{h.pick("node-1", "node-2"), h.pick("node-2", "node-3")}
+					h.note("  writes to %s fail", failing)
+				}
+				h.pass(failing...)
+				if disrupted {
+					h.audit.Rebase()
+					entitled = nil
+				}
+				if err := h.audit.Check(); err != nil {
+					t.Fatalf("step %d: %v", step, err)
+				}
+				if reserved := h.audit.Reserved("b"); len(h.Budgets) > 0 && reserved > h.Budgets[0].Spec.MaxRate.BitsPerSecond() {
+					t.Fatalf("step %d: the namespace holds %d bit/s of a Budget of %s", step, reserved, h.Budgets[0].Spec.MaxRate)
+				}
+				held := h.entitled()
+				for contract := range entitled {
+					if !held[contract] {
+						t.Fatalf("step %d: %s was evicted", step, contract)
+					}
+				}
+				for _, v := range h.result.Flows {
+					reasons[v.Reason()]++
+					if v.Admitted() && v.Bound > v.DelayBound {
+						t.Fatalf("step %d: %s is admitted with %v proven of %v", step, v.Flow.Name, v.Bound, v.DelayBound)
+					}
+				}
+			}
+			h.settle()
+			for _, plan := range h.NodePlans {
+				if retired := plan.Spec.Ledger.Retired; len(retired) > 0 {
+					t.Errorf("%s keeps %v after every agent has caught up", plan.Name, retired)
+				}
+			}
+		})
+	}
+	t.Log(reasons)
+	for _, reason := range []string{"Admitted", "Unschedulable", "OverBudget", "WaitingForRelease", "EditRefused", "PartiallyAdmitted"} {
+		if reasons[reason] == 0 {
+			t.Errorf("no history led to %s", reason)
+		}
+	}
+}
+
+func TestAdviceFitsWhenItIsTaken(t *testing.T) {
+	taken := map[string]int{}
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			h := newHistory(t, seed)
+			h.link("uplink", "rate: "+h.pick("30M", "100M"))
+			for range 15 {
+				h.churnPod()
+			}
+			for range 20 {
+				name := h.flowName()
+				h.putFlow(name)
+				h.settle()
+				v := h.verdict(name)
+				edits := advised(v)
+				if len(edits) == 0 {
+					continue
+				}
+				kind := h.pick(slices.Sorted(maps.Keys(edits))...)
+				h.note("%s takes the advised %s: %s", name, kind, v.Message())
+				h.flowSpec(name, edits[kind])
+				h.settle()
+				if h.wantAdmission(name, "Admitted"); t.Failed() {
+					return
+				}
+				taken[kind]++
+			}
+		})
+	}
+	t.Log(taken)
+	if len(taken) != 3 {
+		t.Errorf("the advice taken was only %v", taken)
+	}
+}
+
+// advised returns a refused spec with each piece of its advice applied.
+func advised(v *planner.Verdict) map[string]v1alpha1.FlowSpec {
+	edits := map[string]v1alpha1.FlowSpec{}
+	if bound := v.Advice.DelayBound; bound > 0 {
+		spec := v.Flow.Spec.DeepCopy()
+		spec.DelayBound = v1alpha1.Duration(fmt.Sprint(int64(bound), "ns"))
+		edits["bound"] = *spec
+	}
+	if rate := v.Advice.Rate; rate > 0 {
+		spec := v.Flow.Spec.DeepCopy()
+		spec.Traffic.Buckets[0].Rate = v1alpha1.Rate(fmt.Sprint(rate))
+		edits["rate"] = *spec
+	}
+	if burst := v.Advice.Burst; burst > 0 {
+		spec := v.Flow.Spec.DeepCopy()
+		for i, b := range spec.Traffic.Buckets {
+			spec.Traffic.Buckets[i].Burst = v1alpha1.Size(fmt.Sprint(min(burst, b.Burst.Bytes())))
+		}
+		edits["burst"] = *spec
+	}
+	return edits
+}
