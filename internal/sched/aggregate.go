@@ -31,7 +31,7 @@ func openAggregates(link Link) []*Aggregate {
 			seen[a] = true
 			a.queue = multiQueue{MultiQueue: a.MultiQueue, delta: link.Timebase.Time(a.MultiQueue.Delta)}
 			a.clock = rateClock{pace: link.Timebase.Pace(a.Rate)}
-			a.depth = a.clock.pace.Of(a.Burst)
+			a.depth, a.tagged = a.clock.pace.Of(a.Burst), false
 			aggregates = append(aggregates, a)
 		}
 	}
