@@ -20,8 +20,11 @@ const (
 	classicHookKind = "clsact"
 )
 
-func (h hook) classicParent() uint32 {
-	if h.ingress {
+func (h *host) classicParent(at hook) uint32 {
+	switch {
+	case h.classicHook(at.ifindex) == "ingress":
+		return handle(0xffff, 0)
+	case at.ingress:
 		return netlink.HANDLE_MIN_INGRESS
 	}
 	return netlink.HANDLE_MIN_EGRESS
@@ -32,7 +35,7 @@ func classicFilters(host *host, at hook) ([]netlink.Filter, error) {
 	if kind := host.classicHook(at.ifindex); kind == "" || (kind != classicHookKind && !at.ingress) {
 		return nil, nil
 	}
-	filters, err := netlink.FilterList(host.byIndex[at.ifindex], at.classicParent())
+	filters, err := netlink.FilterList(host.byIndex[at.ifindex], host.classicParent(at))
 	if err != nil {
 		return nil, fmt.Errorf("list the filters of %s: %w", host.name(at.ifindex), err)
 	}
@@ -99,7 +102,7 @@ func (r *run) attachClassic(at hook, program *ebpf.Program) (moved bool, err err
 		}
 	}
 	w := &tcWriter{tc: r.tc, ifindex: at.ifindex}
-	if w.putFilter(at.classicParent(), filterHandle, name, program); w.err != nil {
+	if w.putFilter(r.host.classicParent(at), filterHandle, name, program); w.err != nil {
 		return false, fmt.Errorf("this kernel has no tcx, so tc priority 1 must be free or hold BPF filters: %w", w.err)
 	}
 	return moved, nil

@@ -217,6 +217,13 @@ type bpfRuleKey struct {
 	Pad [4]uint8
 }
 
+type bpfSighting struct {
+	_          structs.HostLayout
+	Length     uint32
+	Tag        uint16
+	SourcePort uint16
+}
+
 type bpfSlot uint32
 
 const (
@@ -262,6 +269,13 @@ const (
 	bpfTagTAG_POD  bpfTag = 32768
 )
 
+type bpfTranslation struct {
+	_       structs.HostLayout
+	Subject uint64
+	Port    uint16
+	Pad     [6]uint8
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
@@ -277,6 +291,7 @@ const (
 	bpfMapPorts         = "ports"
 	bpfMapQueues        = "queues"
 	bpfMapRules         = "rules"
+	bpfMapSightings     = "sightings"
 	bpfMapTables        = "tables"
 	bpfMapTranslations  = "translations"
 	bpfProgDlDepart     = "dl_depart"
@@ -365,6 +380,7 @@ type bpfMapSpecs struct {
 	Ports        *ebpf.MapSpec `ebpf:"ports"`
 	Queues       *ebpf.MapSpec `ebpf:"queues"`
 	Rules        *ebpf.MapSpec `ebpf:"rules"`
+	Sightings    *ebpf.MapSpec `ebpf:"sightings"`
 	Tables       *ebpf.MapSpec `ebpf:"tables"`
 	Translations *ebpf.MapSpec `ebpf:"translations"`
 }
@@ -413,6 +429,7 @@ type bpfMaps struct {
 	Ports        *ebpf.Map `ebpf:"ports"`
 	Queues       *ebpf.Map `ebpf:"queues"`
 	Rules        *ebpf.Map `ebpf:"rules"`
+	Sightings    *ebpf.Map `ebpf:"sightings"`
 	Tables       *ebpf.Map `ebpf:"tables"`
 	Translations *ebpf.Map `ebpf:"translations"`
 }
@@ -430,6 +447,7 @@ func (m *bpfMaps) Close() error {
 		m.Ports,
 		m.Queues,
 		m.Rules,
+		m.Sightings,
 		m.Tables,
 		m.Translations,
 	)

@@ -146,7 +146,7 @@ func (n *node) socket(host probe.Host, address netip.AddrPort) (conn *net.UDPCon
 		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
 		return err
 	}))
-	n.t.Cleanup(func() { kt.Must(n.t, conn.Close()) })
+	n.t.Cleanup(func() { _ = conn.Close() }) // the test may have closed it
 	kt.Must(n.t, conn.SetDeadline(time.Now().Add(10*time.Second)))
 	return conn
 }

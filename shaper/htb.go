@@ -12,6 +12,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/florianl/go-tc"
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -80,6 +81,32 @@ func listClasses(device netlink.Link) (map[uint32]htbClass, error) {
 	return classes, nil
 }
 
+// listFIFOs returns the limits of an interface's byte FIFOs by parent. Of the
+// libraries, one does not decode them, and the other fails on some foreign qdiscs.
+func listFIFOs(device netlink.Link) (map[uint32]Size, error) {
+	request := nl.NewNetlinkRequest(unix.RTM_GETQDISC, unix.NLM_F_DUMP)
+	request.AddData(&nl.TcMsg{})
+	replies, err := request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWQDISC)
+	if err != nil {
+		return nil, fmt.Errorf("list qdiscs: %w", err)
+	}
+	limits := map[uint32]Size{}
+	for _, reply := range replies {
+		header := nl.DeserializeTcMsg(reply)
+		if int(header.Ifindex) != device.Attrs().Index {
+			continue
+		}
+		attributes, err := nl.ParseRouteAttrAsMap(reply[header.Len():])
+		if err != nil {
+			return nil, fmt.Errorf("list qdiscs: %w", err)
+		}
+		if options := attributes[nl.TCA_OPTIONS].Value; string(attributes[nl.TCA_KIND].Value) == "bfifo\x00" && len(options) >= 4 {
+			limits[header.Parent] = Size(binary.NativeEndian.Uint32(options))
+		}
+	}
+	return limits, nil
+}
+
 // tcWriter writes qdiscs, classes and filters to one interface. After an error it
 // does nothing more.
 type tcWriter struct {
@@ -135,7 +162,7 @@ func (w *tcWriter) deleteClass(id uint32) {
 // putFIFO gives a class a queue of so many bytes, or resizes it in place.
 func (w *tcWriter) putFIFO(parent uint32, major int, limit Size) {
 	w.write(w.tc.Qdisc().Replace, "FIFO (CONFIG_NET_SCH_FIFO)", tc.Msg{Parent: parent, Handle: handle(major, 0)},
-		tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(min(limit, math.MaxInt32))}})
+		tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(limit)}})
 }
 
 // filterInfo is priority 1, for every protocol.

@@ -4,6 +4,7 @@ package shaper
 
 import (
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/florianl/go-tc"
@@ -91,16 +92,36 @@ func (r *run) ensureLadder(lane *lane) error {
 		}
 		w.putClass(handle(rootMajor, 1), root)
 	}
-	if now := lane.config(r.host); fresh || before.Rate != now.Rate || before.Control != now.Control ||
-		before.StallNs != now.StallNs || before.OffloadNs != now.OffloadNs {
-		link := lane.link
-		w.putFIFO(bestEffortClass, bestEffortMajor, max(sentIn(bestEffortDelay, link.Rate), 4*link.frame(), 2*link.Offload))
-		w.putFIFO(controlClass, controlMajor, link.frame()+link.ControlBand.Burst+sentIn(controlDelay, link.ControlBand.Rate))
-	}
-	if w.err != nil {
-		return w.err
+	if err := r.sizeFIFOs(w, lane, device, !fresh && before == lane.config(r.host, before.Table)); err != nil {
+		return err
 	}
 	return r.state.devices.put(uint32(lane.key), uint32(device.Attrs().Index))
+}
+
+// sizeFIFOs bounds the queues that no flow's policer does. If the lane's settings are
+// unchanged, a wrong size is someone else's doing.
+func (r *run) sizeFIFOs(w *tcWriter, lane *lane, ladder netlink.Link, unchanged bool) error {
+	have, err := listFIFOs(ladder)
+	if err != nil {
+		return err
+	}
+	link := lane.link
+	for _, fifo := range []struct {
+		parent uint32
+		major  int
+		limit  Size
+	}{
+		{bestEffortClass, bestEffortMajor, max(sentIn(bestEffortDelay, link.Rate), 4*link.frame(), 2*link.Offload)},
+		{controlClass, controlMajor, link.frame() + link.ControlBand.Burst + sentIn(controlDelay, link.ControlBand.Rate)},
+	} {
+		if limit := min(fifo.limit, math.MaxInt32); have[fifo.parent] != limit {
+			if unchanged {
+				r.repaired("restored the length of a queue of %s", lane.device.Attrs().Name)
+			}
+			w.putFIFO(fifo.parent, fifo.major, limit)
+		}
+	}
+	return w.err
 }
 
 // dropLadder lets packets pass by the lane's ladder, and deletes it once it is empty.

@@ -57,7 +57,7 @@ func (l *lane) queued() bool { return !l.ingress || len(l.rows) > 0 }
 
 func (l *Link) frame() Size { return Size(l.MTU) + l.Overhead }
 
-func (l *lane) config(host *host) bpfLane {
+func (l *lane) config(host *host, table uint8) bpfLane {
 	link := l.link
 	config := bpfLane{
 		Rate:       uint64(link.Rate),
@@ -65,6 +65,7 @@ func (l *lane) config(host *host) bpfLane {
 		StallNs:    uint64(minStall + 2*transmitTime(link.frame()+link.NeighborBand.Burst, link.Rate)),
 		Overhead:   uint32(link.Overhead),
 		VxlanPorts: vxlanPorts(host),
+		Table:      table,
 		Queued:     flag(l.queued()),
 	}
 	config.Neighbor.Rate, config.Neighbor.Depth = link.NeighborBand.encode()
@@ -111,8 +112,7 @@ func (r *run) programLane(lane *lane, want *compiled) error {
 		return err
 	}
 
-	config := lane.config(r.host)
-	config.Table = before.Table
+	config := lane.config(r.host, before.Table)
 	switched := existed && r.orderChanges(lane, before.Table, want)
 	if switched {
 		// The other table may still be in use, if the last change never took over.

@@ -13,6 +13,7 @@ import (
 	"github.com/cilium/ebpf/features"
 	"github.com/cilium/ebpf/link"
 	"github.com/cilium/ebpf/rlimit"
+	"golang.org/x/sys/unix"
 )
 
 // store holds Dueline's BPF objects: those of an earlier process, until they are
@@ -149,6 +150,9 @@ func (s *store) probe() error {
 	if s.options.probe != nil {
 		return s.options.probe()
 	}
+	if err := checkCapabilities(); err != nil {
+		return err
+	}
 	// Only kernels before 5.11 count BPF memory against this limit, and there
 	// the probes below fail with the better message.
 	_ = rlimit.RemoveMemlock()
@@ -161,6 +165,19 @@ func (s *store) probe() error {
 		}
 	}
 	return nil
+}
+
+// checkCapabilities gives a better message than the verifier would.
+func checkCapabilities() error {
+	var sets [2]unix.CapUserData
+	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
+		return fmt.Errorf("read the process's capabilities: %w", err)
+	}
+	has := func(capability int) bool { return sets[capability/32].Effective>>(capability%32)&1 != 0 }
+	if has(unix.CAP_NET_ADMIN) && (has(unix.CAP_SYS_ADMIN) || has(unix.CAP_BPF) && has(unix.CAP_PERFMON)) {
+		return nil
+	}
+	return fmt.Errorf("load the BPF programs: %w", unix.EPERM)
 }
 
 // pin makes sure that the next process can find the state.

@@ -11,9 +11,10 @@ struct origin {
 	__u64 subject; /* of its pod, if a flow names that pod */
 	__u32 lane;
 	__u16 tag;      /* nonzero for any pod */
+	__u16 port;     /* the pod's source port before NAT, or zero */
 	bool receives;  /* the pod has inbound flows */
-	bool two_way;   /* the link has inbound flows */
 	bool generated; /* this node made it, or wrapped it in a tunnel */
+	bool inbound_flows; /* the link has some */
 };
 
 struct verdict {
@@ -35,16 +36,15 @@ __noinline __u32 find_rule(__u32 lane, __u64 subject, __u8 protocol, __u16 port,
 }
 
 /* A rule with ports wins, then one with a protocol, then the longest prefix. */
-__noinline __u32 match_subject(__u32 lane, __u64 subject, const struct layer *layer)
+__noinline __u32 match_subject(__u32 lane, __u64 subject, const struct layer *layer, __u16 port)
 {
 	if (!layer)
 		return SLOT_NONE;
 	const struct address *peer = is_ingress(lane) ? &layer->source : &layer->dest;
 	__u32 slot = SLOT_NONE;
 
-	if (layer->dest_port)
-		slot = find_rule(lane, subject, layer->protocol, layer->dest_port, peer)
-			?: find_rule(lane, subject, 0, layer->dest_port, peer);
+	if (port)
+		slot = find_rule(lane, subject, layer->protocol, port, peer) ?: find_rule(lane, subject, 0, port, peer);
 	return slot ?: find_rule(lane, subject, layer->protocol, 0, peer) ?: find_rule(lane, subject, 0, 0, peer);
 }
 
@@ -59,7 +59,7 @@ static __always_inline __u32 match_by_address(const struct origin *origin, const
 	for (int i = 0; subjects && i < MAX_NESTING && subjects->ids[i]; i++) {
 		if (subjects->ids[i] == SUBJECT_HOST && !origin->generated)
 			continue;
-		__u32 slot = match_subject(lane, subjects->ids[i], layer);
+		__u32 slot = match_subject(lane, subjects->ids[i], layer, layer->dest_port);
 
 		if (slot)
 			return slot;
@@ -80,26 +80,57 @@ static __always_inline void name_conversation(struct conversation *key, __u32 la
 }
 
 /* A packet for a pod behind NAT arrives addressed to the node. What the pod
- * sends on that connection shows whose it is: on egress this records subject,
- * which is zero for a sender with no inbound flows, and on ingress it matches
- * what was recorded. */
-__noinline __u32 match_translated(__u32 lane, __u64 subject, const struct layer *layer)
+ * sends on that connection shows whose it is: on egress this records that, and on
+ * ingress it matches what was recorded. */
+__noinline __u32 match_translated(const struct origin *origin, const struct layer *layer)
 {
 	struct conversation key = {};
 
-	if (!layer || !layer->dest_port)
+	if (!origin || !layer || !layer->dest_port)
 		return SLOT_NONE;
+	__u32 lane = origin->lane;
+
 	name_conversation(&key, lane, layer);
 	key.protocol = layer->protocol;
 	key.id = is_ingress(lane) ? (__u32)layer->dest_port << 16 | layer->source_port
 				  : (__u32)layer->source_port << 16 | layer->dest_port;
-	__u64 *known = bpf_map_lookup_elem(&translations, &key);
+	struct translation *known = bpf_map_lookup_elem(&translations, &key);
 
 	if (is_ingress(lane))
-		return known ? match_subject(lane, *known, layer) : SLOT_NONE;
-	if (known ? *known != subject : subject && is_own_address(lane, &layer->source))
-		bpf_map_update_elem(&translations, &key, &subject, BPF_ANY);
+		return known ? match_subject(lane, known->subject, layer, known->port) : SLOT_NONE;
+
+	struct translation seen = { origin->receives ? origin->subject : 0, origin->port ?: layer->source_port };
+
+	if (known ? known->subject != seen.subject || (origin->port && known->port != seen.port)
+		  : seen.subject && is_own_address(lane, &layer->source))
+		bpf_map_update_elem(&translations, &key, &seen, BPF_ANY);
 	return SLOT_NONE;
+}
+
+/* Notes a pod's source port while it is still the pod's own. As a rule, the same
+ * CPU takes the packet straight on to the link. */
+static __always_inline void note_sighting(struct __sk_buff *skb, __u32 tag)
+{
+	struct pod *pod = bpf_map_lookup_elem(&pods, &tag);
+	struct layer layer = {};
+	__u32 zero = 0;
+
+	if (!pod || !pod->receives)
+		return;
+	parse_ethernet(skb, 0, &layer);
+	parse_layer(skb, &layer);
+	struct sighting *sighting = bpf_map_lookup_elem(&sightings, &zero);
+
+	if (sighting)
+		*sighting = (struct sighting){ skb->len, tag, layer.source_port };
+}
+
+static __always_inline __u16 port_before_nat(struct __sk_buff *skb, __u32 tag)
+{
+	__u32 zero = 0;
+	struct sighting *sighting = bpf_map_lookup_elem(&sightings, &zero);
+
+	return sighting && sighting->tag == tag && sighting->length == skb->len ? sighting->source_port : 0;
 }
 
 static __always_inline __u64 contract_in(__u32 slot)
@@ -150,14 +181,11 @@ static __always_inline bool is_control(const struct origin *origin, const struct
 static __always_inline __u32 match_layer(const struct origin *origin, const struct layer *layer)
 {
 	__u32 lane = origin->lane;
+	__u32 slot = origin->inbound_flows ? match_translated(origin, layer) : SLOT_NONE;
 
-	if (origin->two_way)
-		match_translated(lane, origin->receives ? origin->subject : 0, layer);
 	/* A pod gets its own contracts and nothing else, whatever its packets say. */
 	if (origin->tag)
-		return origin->subject ? match_subject(lane, origin->subject, layer) : SLOT_NONE;
-	__u32 slot = is_ingress(lane) ? match_translated(lane, 0, layer) : SLOT_NONE;
-
+		return origin->subject ? match_subject(lane, origin->subject, layer, layer->dest_port) : SLOT_NONE;
 	slot = slot ?: match_by_address(origin, layer);
 	if (slot)
 		return slot;
@@ -191,9 +219,7 @@ static __always_inline void find_origin(struct __sk_buff *skb, struct origin *or
 {
 	__u32 from = skb->ingress_ifindex;
 	__u32 tag = skb->tc_index;
-	__u32 opposite = origin->lane | 1;
 
-	origin->two_way = bpf_map_lookup_elem(&lanes, &opposite);
 	origin->generated = !from;
 	if (!(tag & TAG_POD)) {
 		/* A tc filter on the pod's veth wipes the tag, but a routed packet
@@ -210,13 +236,15 @@ static __always_inline void find_origin(struct __sk_buff *skb, struct origin *or
 	if (pod && (!from || from == pod->ifindex || from == pod->master)) {
 		origin->subject = pod->subject;
 		origin->receives = pod->receives;
+		origin->port = pod->receives ? port_before_nat(skb, tag) : 0;
 	}
 }
 
 static __always_inline void classify(struct __sk_buff *skb, __u32 lane_key, const struct lane *lane,
 				     struct verdict *verdict)
 {
-	struct origin origin = { .lane = lane_key };
+	__u32 inbound = lane_key | 1;
+	struct origin origin = { .lane = lane_key, .inbound_flows = bpf_map_lookup_elem(&lanes, &inbound) };
 	struct layer outer = {}, inner = {};
 
 	if (!is_ingress(lane_key))

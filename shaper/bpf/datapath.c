@@ -182,6 +182,7 @@ int dl_tag(struct __sk_buff *skb)
 		skb->tc_index = port->tag;
 		/* If a later tcx program accepts the packet, this replaces tc_index. */
 		skb->tc_classid = port->tag;
+		note_sighting(skb, port->tag);
 	}
 	return TC_ACT_NEXT;
 }

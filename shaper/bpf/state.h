@@ -3,7 +3,7 @@
  * They are pinned and outlive the process that made them, so their layout is a
  * stored format: see stateFormat in pins.go before changing one. Go writes the
  * configuration maps by replacing whole entries, and the programs alone write
- * meters, queues, fragments and translations. */
+ * meters, queues, fragments, translations and sightings. */
 #pragma once
 
 #include <stdbool.h>
@@ -208,6 +208,20 @@ struct conversation {
 	__u8 pad[3];
 };
 
+/* Whose a translated connection is. */
+struct translation {
+	__u64 subject; /* zero for a sender with no inbound flows */
+	__u16 port;    /* the pod's own */
+	__u8 pad[6];
+};
+
+/* The last packet that a CPU took from a pod with inbound flows, before NAT. */
+struct sighting {
+	__u32 length;
+	__u16 tag;
+	__u16 source_port;
+};
+
 /* Where a first fragment went. */
 struct datagram {
 	__u64 contract; /* tells it from a later one in the same slot */
@@ -238,7 +252,8 @@ HASH(pods, __u32, struct pod, MAX_PODS);
 TRIE(locals, struct local_key, struct subjects, 4 * MAX_CONTRACTS);
 TRIE(rules, struct rule_key, __u32, MAX_RULES);
 MAP(fragments, BPF_MAP_TYPE_LRU_HASH, struct conversation, struct datagram, 4096, 0);
-MAP(translations, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u64, 16384, 0);
+MAP(translations, BPF_MAP_TYPE_LRU_HASH, struct conversation, struct translation, 16384, 0);
+MAP(sightings, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct sighting, 1, 0);
 
 /* The kernel takes a device out of this map when it is deleted, so no packet is
  * ever sent to one that has gone. */

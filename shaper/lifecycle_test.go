@@ -1,0 +1,137 @@
+//go:build linux
+
+package shaper
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cilium/ebpf"
+
+	kt "github.com/dueline/dueline/internal/kerneltest"
+)
+
+func (n *node) wantState(want string) {
+	n.t.Helper()
+	if got := n.KernelState(); got != want {
+		n.t.Errorf("the node has\n%s\nwant\n%s", got, want)
+	}
+}
+
+// entries counts what the maps hold.
+func (n *node) entries() string {
+	n.t.Helper()
+	var s state
+	kt.Must(n.t, n.Node.Do(func() error { return s.read(n.store) }))
+	return fmt.Sprintf("%d devices, %d lanes, %d queues, %d contracts, %d meters, %d ports, %d pods, %d locals, %d rules",
+		len(s.devices.entries), len(s.lanes.entries), len(s.queues.entries), len(s.contracts.entries), len(s.meters.entries),
+		len(s.ports.entries), len(s.pods.entries), len(s.locals.entries), len(s.rules.entries))
+}
+
+// An Apply that wrote anything would wake its own caller, for ever.
+func TestSecondApplyWritesNothing(t *testing.T) {
+	eachHook(t, func(t *testing.T, option func(*Options)) {
+		n := newNode(t, option)
+		// With IPv6, the kernel goes on announcing addresses and routes for a while.
+		pod := n.AddPod(1)
+		n.sh("echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6")
+		for _, rate := range []Rate{1_000_003, 400_000 * mbit} {
+			plan := fullPlan(pod)
+			plan.Links[0].Rate, plan.Links[0].Egress.Flows[1].Buckets = rate, []Bucket{{rate / 3, 100_000}}
+			if first := n.apply(plan); first.Repairs != nil {
+				t.Errorf("repairs with nothing broken: %q", first.Repairs)
+			}
+			// Frozen maps refuse writes.
+			if rate > 1000*mbit {
+				for _, name := range []string{bpfMapLanes, bpfMapTables, bpfMapContracts, bpfMapPorts, bpfMapPods, bpfMapLocals, bpfMapRules} {
+					kt.Must(t, n.store.maps[name].Freeze())
+				}
+			}
+			// The kernel announces a carrier up to a second late, unless it is asked.
+			n.sh("for device in $(ip -o link | grep -o ' dueline[^@]*'); do ip link show $device; done")
+			n.hush()
+			if second := n.apply(plan); second.Repairs != nil {
+				t.Errorf("repairs with nothing broken: %q", second.Repairs)
+			}
+			select {
+			case <-n.Changed():
+				t.Errorf("at %d bit/s, the second Apply changed something", rate)
+			case <-time.After(100 * time.Millisecond):
+			}
+		}
+	})
+}
+
+func TestRemovalLeavesNoTrace(t *testing.T) {
+	eachHook(t, func(t *testing.T, option func(*Options)) {
+		n := newNode(t, option)
+		pod := n.AddPod(1)
+		before := n.KernelState()
+		var ids []ebpf.ProgramID
+		for range 2 {
+			n.apply(fullPlan(pod))
+			for _, program := range n.store.programs {
+				ids = append(ids, idOf(program))
+			}
+			n.restart(option)
+		}
+		result := kt.During(t, func() {
+			time.Sleep(100 * time.Millisecond)
+			n.apply(Plan{})
+			time.Sleep(50 * time.Millisecond)
+		}, voice(pod, n.Peer, kt.Peer4))[0]
+		if result.Lost() > 0 {
+			t.Errorf("removal lost packets: %v", result)
+		}
+		n.wantState(before)
+		kt.Eventually(t, func() error {
+			for _, id := range ids {
+				if program, err := ebpf.NewProgramFromID(id); err == nil {
+					kt.Must(t, program.Close())
+					return fmt.Errorf("program %d is still loaded", id)
+				}
+			}
+			return nil
+		})
+	})
+}
+
+func TestWhatWasDeletedWhileTheAgentWasDownIsCleaned(t *testing.T) {
+	n := newNode(t)
+	a := n.AddPod(1)
+	n.plugSecond()
+	small := planOf(uplink(20*mbit, voiceFlow("a")), podOf("a", a.V4))
+	n.apply(small)
+	entries, layout := n.entries(), n.queueLayout()
+
+	b := n.AddPod(2)
+	large := fullPlan(a)
+	large.Pods = append(large.Pods, podOf("b", b.V4))
+	large.Links = append(large.Links, linkOn("second", "eth1", mbit, rateLimit("limit", generous(mbit), "a", "b")))
+	n.apply(large)
+
+	kt.Must(t, n.Close())
+	n.sh("ip link del pod2")
+	n.open()
+	n.apply(small)
+	if got := n.entries(); got != entries {
+		t.Errorf("the maps have %s, want %s", got, entries)
+	}
+	if n.queueLayout() != layout {
+		t.Errorf("queues are left over among\n%s", n.sh("ip link; tc class show dev dueline-pace"))
+	}
+}
+
+func TestOnlyOneShaperIsInChargeOfANamespace(t *testing.T) {
+	t.Parallel()
+	n := newNode(t)
+	err := n.Node.Do(func() error {
+		_, err := Open(Options{BPFFS: n.BPFFS})
+		return err
+	})
+	if err == nil || !strings.Contains(err.Error(), "another Dueline process") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,129 @@
+//go:build linux
+
+package shaper
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	kt "github.com/dueline/dueline/internal/kerneltest"
+)
+
+func TestInvalidPlanChangesNothing(t *testing.T) {
+	n := newNode(t)
+	n.apply(planOf(uplink(mbit, voiceFlow())))
+	before := n.KernelState() + n.entries()
+	for want, spoil := range map[string]func(*Plan, *Link, *Flow){
+		`link "uplink": listed twice`: func(p *Plan, l *Link, _ *Flow) { p.Links = append(p.Links, *l) },
+		`pod "a": listed twice`:       func(p *Plan, _ *Link, _ *Flow) { p.Pods = []Pod{podOf("a"), podOf("a")} },
+		"invalid address":             func(p *Plan, _ *Link, _ *Flow) { p.Pods = []Pod{podOf("a", netip.Addr{})} },
+		"rate -1":                     func(_ *Plan, l *Link, _ *Flow) { l.Rate = -1 },
+		"rate 10000000000001":         func(_ *Plan, l *Link, _ *Flow) { l.Rate = maxRate + 1 },
+		"overhead 65536":              func(_ *Plan, l *Link, _ *Flow) { l.Overhead = 1 << 16 },
+		"MTU -1":                      func(_ *Plan, l *Link, _ *Flow) { l.MTU = -1 },
+		"catch-up":                    func(_ *Plan, l *Link, _ *Flow) { l.CatchUp = -1 },
+		"DSCP 64":                     func(_ *Plan, l *Link, _ *Flow) { l.DSCP = new(uint8(64)) },
+		"protected band":              func(_ *Plan, l *Link, _ *Flow) { l.ControlBand.Burst = maxBurst + 1 },
+		"positive rotation":           func(_ *Plan, l *Link, _ *Flow) { l.Egress.Intervals = 2 },
+		"the 446 bands":               func(_ *Plan, l *Link, _ *Flow) { l.Egress.Intervals, l.Egress.Rotation = 447, time.Second },
+		`flow "voice": listed twice`:  func(_ *Plan, l *Link, _ *Flow) { l.Ingress.Flows = l.Egress.Flows },
+		"has 0 buckets":               func(_ *Plan, _ *Link, f *Flow) { f.Buckets = nil },
+		"has 9 buckets":               func(_ *Plan, _ *Link, f *Flow) { f.Buckets = slices.Repeat(f.Buckets, 9) },
+		"Rate:0":                      func(_ *Plan, _ *Link, f *Flow) { f.Buckets[0].Rate = 0 },
+		"Burst:1073741825":            func(_ *Plan, _ *Link, f *Flow) { f.Buckets[0].Burst = maxBurst + 1 },
+		"packet sizes":                func(_ *Plan, _ *Link, f *Flow) { f.MinPacket = f.MaxPacket + 1 },
+		"cannot be negative":          func(_ *Plan, _ *Link, f *Flow) { f.Class = -1 },
+		"port 0":                      func(_ *Plan, _ *Link, f *Flow) { f.Matches = udpTo(0) },
+		"invalid prefix":              func(_ *Plan, _ *Link, f *Flow) { f.Local = []netip.Prefix{{}} },
+	} {
+		plan := planOf(uplink(2*mbit, voiceFlow()))
+		spoil(&plan, &plan.Links[0], &plan.Links[0].Egress.Flows[0])
+		if _, err := n.Apply(plan); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got the error %v, want %q", err, want)
+		}
+	}
+	if after := n.KernelState() + n.entries(); after != before {
+		t.Errorf("the node has\n%s\nand had\n%s", after, before)
+	}
+}
+
+func portRange(first uint16, count int) (ports []uint16) {
+	for i := range count {
+		ports = append(ports, first+uint16(i))
+	}
+	return ports
+}
+
+func hosts(count int) (all []netip.Prefix) {
+	for address := netip.MustParseAddr("198.18.0.0"); len(all) < count; address = address.Next() {
+		all = append(all, hostPrefix(address))
+	}
+	return all
+}
+
+func TestFlowThatDoesNotFitTheRulesDisplacesNone(t *testing.T) {
+	r := newRig(t, func(o *Options) { o.maxRules = 100 })
+	older, newer, small := roomy("older", udpTo(portRange(5004, 30)...)...), roomy("newer", udpTo(portRange(6000, 30)...)...), roomy("small", udpTo(7000)...)
+	flowOf := func(port uint16) string { return r.classify(bpfProgDlEgress, ethernet(out4(udp(port, 0))), skb{}) }
+	r.program(planOf(uplink(mbit, older)))
+
+	plan := planOf(uplink(mbit, newer, older, small))
+	r.learn(plan)
+	faults := r.try(plan).Links[0].FlowFaults
+	wantFault(t, faults["newer"], reasonLimit)
+	if got, want := []string{flowOf(5004), flowOf(6000), flowOf(7000)}, []string{"older", noFlow, "small"}; len(faults) != 1 || !slices.Equal(got, want) {
+		t.Errorf("packets are taken for %q, want %q; the faults are %v", got, want, faults)
+	}
+
+	// The table has no room for the old rules and the new together.
+	r.program(planOf(uplink(mbit, newer)))
+	if got := flowOf(6029); got != "newer" {
+		t.Errorf("taken for %q", got)
+	}
+}
+
+func TestFlowPastALimitIsRefusedAlone(t *testing.T) {
+	// Working out this flow's eight thousand million rules would never end.
+	vast := roomy("refused", Match{Ports: portRange(1, 65535), Peers: hosts(65536)})
+	scattered := roomy("refused", udpTo(9)...)
+	scattered.Local = hosts(4*int(bpfLimitMAX_CONTRACTS) + 1)
+	nested := []Flow{roomy("refused", udpTo(9)...)}
+	for bits := range int(bpfLimitMAX_NESTING) {
+		flow := roomy(fmt.Sprint(bits), udpTo(9)...)
+		flow.Local = []netip.Prefix{netip.PrefixFrom(far4, 16+bits)}
+		nested = append(nested, flow)
+	}
+	var many []Flow
+	for i := range int(bpfLimitMAX_CONTRACTS) - 1 {
+		many = append(many, roomy(fmt.Sprint(i), udpTo(uint16(10000+i))...))
+	}
+
+	n := newNode(t)
+	for _, flows := range [][]Flow{{vast}, {scattered}, nested, append(many, roomy("refused", udpTo(9)...))} {
+		n.apply(planOf(uplink(20*mbit, voiceFlow())))
+		faults := n.try(planOf(uplink(20*mbit, append(flows, voiceFlow())...))).Links[0].FlowFaults
+		if wantFault(t, faults["refused"], reasonLimit); len(faults) != 1 {
+			t.Errorf("%d flows have faults", len(faults))
+		}
+		n.wantFlow("voice", voice(n.Node, n.Peer, kt.Peer4), true)
+	}
+}
+
+func TestNinthLinkIsRefusedUntilAnotherGoes(t *testing.T) {
+	n := newNode(t)
+	var plan Plan
+	for i := range maxLinks + 1 {
+		name := fmt.Sprint("wire", i)
+		n.sh(fmt.Sprintf("ip link add %[1]s type veth peer name %[1]s-end; ip link set %[1]s up", name))
+		link := linkOn(name, name, mbit)
+		link.Ingress.Flows = []Flow{rateLimit("in", generous(mbit))}
+		plan.Links = append(plan.Links, link)
+	}
+	wantFault(t, n.try(plan).Links[maxLinks].Fault, reasonLimit)
+	plan.Links = plan.Links[1:]
+	n.apply(plan)
+}

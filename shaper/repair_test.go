@@ -1,0 +1,202 @@
+//go:build linux
+
+package shaper
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cilium/ebpf/link"
+
+	kt "github.com/dueline/dueline/internal/kerneltest"
+)
+
+// fullPlan uses every kind of device and hook.
+func fullPlan(pod kt.Pod) Plan {
+	inbound := voiceFlow("a")
+	inbound.ID = "inbound"
+	link := uplink(20*mbit, voiceFlow("a"), rateLimit("limit", generous(5*mbit), "a"))
+	link.Ingress.Flows = []Flow{inbound}
+	return planOf(link, podOf("a", pod.V4, pod.V6))
+}
+
+// wantInForce checks that the flows of fullPlan are recognised and go through whole ladders.
+func (n *node) wantInForce(pod kt.Pod) {
+	n.t.Helper()
+	late := n.counters("voice").Late + n.counters("inbound").Late
+	n.wantFlow("voice", voice(pod, n.Peer, kt.Peer4), true)
+	n.wantFlow("inbound", voice(n.Peer, pod, pod.V6), true)
+	if got := n.counters("voice").Late + n.counters("inbound").Late - late; got != 0 {
+		n.t.Errorf("%d packets went past the queues", got)
+	}
+}
+
+// queueLayout is the devices' tc state, without what differs between two builds.
+func (n *node) queueLayout() string {
+	return n.sh(`for device in $(ip -o link | grep -o ' dueline[^@]*' | sort); do
+		echo $device; ip -d link show $device | grep -oE 'LOWER_UP|gso_max_segs [0-9]+|qlen [0-9]+'
+		(tc qdisc show dev $device; tc class show dev $device; tc filter show dev $device) |
+			sed -E 's/(direct_packets_stat|id|refcnt) [0-9]+//' | sort
+	done`)
+}
+
+func TestWipedStateIsNoticedAndRepaired(t *testing.T) {
+	n := newNode(t)
+	pod := n.AddPod(1)
+	n.apply(fullPlan(pod))
+	whole := n.queueLayout()
+	for _, damage := range []string{
+		"tc qdisc del dev LADDER root",
+		"tc qdisc replace dev LADDER root handle 7: pfifo",
+		"tc qdisc del dev LADDER parent 100:3",
+		"tc qdisc del dev LADDER parent 10:8",
+		"tc qdisc add dev LADDER parent 1000:2 pfifo limit 1",
+		"tc qdisc change dev LADDER parent 10:8 handle 3: bfifo limit 100000000",
+		"tc class del dev LADDER classid 1000:2",
+		"tc class change dev LADDER classid 1:1 htb rate 1gbit",
+		"tc class change dev LADDER classid 1000:2 htb rate 1kbit",
+		"tc filter del dev LADDER parent 1000:",
+		"ip link set LADDER txqueuelen 0",
+		"ip link set LADDER down",
+		"ip link del LADDER",
+		"tc qdisc del dev dueline-pace root",
+		"ip link del dueline-pace",
+		"ip link del dueline-split",
+		"ip link set dueline1 down",
+		"ip link del dueline0",
+	} {
+		t.Log(damage)
+		n.notices(func() { n.sh(strings.ReplaceAll(damage, "LADDER", n.ladder())) })
+		if report := n.apply(fullPlan(pod)); len(report.Repairs) == 0 {
+			t.Errorf("no repair was reported after %q", damage)
+		}
+		if n.queueLayout() != whole {
+			t.Fatalf("the queues differ after %q", damage)
+		}
+		n.wantInForce(pod)
+	}
+}
+
+func TestDetachedProgramsAreNoticedAndPutBack(t *testing.T) {
+	eachHook(t, func(t *testing.T, option func(*Options)) {
+		n := newNode(t, option)
+		pod := n.AddPod(1)
+		n.apply(fullPlan(pod))
+		for _, device := range []string{"eth0", pod.Veth, resumeBase, departBase} {
+			n.notices(func() { n.detach(device) })
+			if report := n.apply(fullPlan(pod)); !strings.Contains(fmt.Sprint(report.Repairs), device) {
+				t.Errorf("the repairs after detaching from %s are %q", device, report.Repairs)
+			}
+			n.wantInForce(pod)
+		}
+	})
+}
+
+// detach takes Dueline's programs off an interface behind its back.
+func (n *node) detach(device string) {
+	n.t.Helper()
+	if !n.store.tcx {
+		n.sh("tc qdisc del dev " + device + " clsact")
+		return
+	}
+	index := n.ifindex(device)
+	kt.Must(n.t, n.Node.Do(func() error {
+		for at, id := range n.store.attached {
+			if at.ifindex != index {
+				continue
+			}
+			if err := link.RawDetachProgram(link.RawDetachProgramOptions{Target: index, Program: n.store.ours[id], Attach: at.attachType()}); err != nil {
+				return err
+			}
+		}
+		return nil
+	}))
+}
+
+func TestRemovedPinsArePutBack(t *testing.T) {
+	n := newNode(t)
+	plan := planOf(uplink(mbit))
+	n.apply(plan)
+	pins := func() string {
+		paths, err := filepath.Glob(filepath.Join(n.BPFFS, "dueline/*/v1/*"))
+		kt.Must(t, err)
+		return fmt.Sprint(paths)
+	}
+	before := pins()
+	kt.Must(t, os.RemoveAll(filepath.Join(n.BPFFS, "dueline")))
+	n.apply(plan)
+	if after := pins(); after != before || !strings.Contains(after, bpfMapMeters) {
+		t.Errorf("the pins are %s, and were %s", after, before)
+	}
+}
+
+// No Apply follows the damage, as when the agent is down.
+func TestPacketsPassBrokenDevices(t *testing.T) {
+	n := newNode(t)
+	pod := n.AddPod(1)
+	for _, damage := range []string{
+		"ip link del LADDER", "ip link del dueline-split", "ip link del dueline-pace", "ip link del dueline0", "tc qdisc del dev LADDER root",
+		"ip link set LADDER down", "ip link set dueline-split down", "ip link set dueline-pace down", "ip link set dueline0 down",
+	} {
+		t.Log(damage)
+		n.apply(fullPlan(pod))
+		flood := kt.Flood(t, pod, n.Peer, at(kt.Peer4, 9000), 1)
+		n.sh(strings.ReplaceAll(damage, "LADDER", n.ladder()))
+		out, in := voice(pod, n.Peer, kt.Peer4), voice(n.Peer, pod, pod.V4)
+		// A device that is down takes packets until the watchdog gives up on it.
+		if strings.HasSuffix(damage, "down") {
+			kt.Send(t, 50*time.Millisecond, out, in)
+			time.Sleep(2 * minStall)
+		}
+		if lost := kt.SendCount(t, 10, out).Lost() + kt.SendCount(t, 10, in).Lost(); lost > 0 {
+			t.Errorf("%d packets were lost after %q", lost, damage)
+		}
+		// This is more than the bucket and the pacer hold together.
+		want := flood.Received() + 120_000
+		kt.Eventually(t, func() error {
+			if flood.Received() < want {
+				return fmt.Errorf("TCP has stalled after %q", damage)
+			}
+			return nil
+		})
+		flood.Stop()
+		n.apply(Plan{})
+	}
+}
+
+func TestPacketsThatPassABrokenLadderCountAsLate(t *testing.T) {
+	n := newNode(t)
+	n.apply(planOf(uplink(20*mbit, voiceFlow())))
+	n.sh("ip link del " + n.ladder())
+	kt.SendCount(t, 10, voice(n.Node, n.Peer, kt.Peer4))
+	if got := n.counters("voice"); got.Late != 10 {
+		t.Errorf("counters are %+v", got)
+	}
+}
+
+func TestInterfaceIsPickedUpWhenItAppears(t *testing.T) {
+	eachHook(t, func(t *testing.T, option func(*Options)) {
+		n := newNode(t, option)
+		pod := n.AddPod(1)
+		plan := fullPlan(pod)
+		plan.Links[0].Interface = "eth0"
+		n.sh("ip link del eth0")
+		wantFault(t, n.try(plan).Links[0].Fault, reasonNoInterface)
+		n.notices(n.Plug)
+		n.apply(plan)
+		n.wantInForce(pod)
+
+		// It is recreated between one Apply and the next.
+		old := n.ladder()
+		n.notices(func() { n.sh("ip link del eth0"); n.Plug() })
+		n.apply(plan)
+		n.wantInForce(pod)
+		if strings.Contains(n.sh("ip link"), old) {
+			t.Errorf("%s is left over", old)
+		}
+	})
+}
