@@ -286,15 +286,19 @@ func TestTheBoundCountsWhatTheKernelDoes(t *testing.T) {
 }
 
 func TestRPQPlusAdmitsWhatTheOthersRefuse(t *testing.T) {
-	for discipline, want := range map[string]string{"RPQPlus": "Admitted", "StaticPriority": "Unschedulable", "FIFO": "Unschedulable"} {
-		t.Run(discipline, func(t *testing.T) {
-			w := senderWorld(t)
-			w.link("uplink", "rate: 20M, discipline: "+discipline)
-			w.flow("tight", from("x"), outside, sends("14M", "25000"), within("20ms"))
-			w.flow("loose", from("y"), outside, sends("2M", "20000"), within("40ms"))
-			w.settle()
-			w.wantAdmission("tight", "Admitted")
-			w.wantAdmission("loose", want)
-		})
+	// Toward another node, the port and the far Link take 5.7 ms more.
+	for destination, bounds := range map[string][2]string{outside: {"20ms", "40ms"}, to("sink"): {"26ms", "46ms"}} {
+		for discipline, want := range map[string]string{"RPQPlus": "Admitted", "StaticPriority": "Unschedulable", "FIFO": "Unschedulable"} {
+			t.Run(discipline+" "+destination, func(t *testing.T) {
+				w := senderWorld(t)
+				w.pod("sink-1", 2, 1)
+				w.link("uplink", "rate: 20M, discipline: "+discipline)
+				w.flow("tight", from("x"), destination, sends("14M", "25000"), within(bounds[0]))
+				w.flow("loose", from("y"), destination, sends("2M", "20000"), within(bounds[1]))
+				w.settle()
+				w.wantAdmission("tight", "Admitted")
+				w.wantAdmission("loose", want)
+			})
+		}
 	}
 }

@@ -197,10 +197,10 @@ func (r *pass) stateAt(n *node, in view) uint64 {
 			for _, inbound := range []bool{false, true} {
 				shares, _ := l.shares(inbound, nil, in)
 				state += maphash.Comparable(seed, struct {
-					link             string
-					inbound, useless bool
-					content          fingerprint
-				}{l.String(), inbound, l.unusable != nil, l.fingerprint(l.lane(inbound).schedule, shares)})
+					link                        string
+					inbound, useless, reshaping bool
+					content                     fingerprint
+				}{l.String(), inbound, l.unusable != nil, l.reshaping, l.fingerprint(l.lane(inbound).schedule, shares)})
 			}
 		}
 	}
@@ -214,12 +214,16 @@ func (r *pass) stateAt(n *node, in view) uint64 {
 			allowance         time.Duration
 			node              int
 			pods              int64
+			line              admission.Bucket
+			reshaping         bool
 		}
-		whole := part{x.flow.uid, x.curve.key, x.link, x.reach, x.allowance, -1, x.pods}
+		whole := part{x.flow.uid, x.curve.key, x.link, x.reach, x.allowance, -1, x.pods, admission.Bucket{}, false}
 		state += maphash.Comparable(seed, whole)
-		for sender, pods := range x.local {
-			whole.node, whole.pods = sender.index, pods
-			state += maphash.Comparable(seed, whole)
+		for sender, from := range x.local {
+			for _, l := range from.links {
+				whole.node, whole.pods, whole.line, whole.reshaping = sender.index, from.pods, l.line(), l.reshaping
+				state += maphash.Comparable(seed, whole)
+			}
 		}
 	}
 	r.states[stateKey{n, in}] = state

@@ -82,7 +82,7 @@ func (r *pass) enter(c *contract) *obstacle {
 	if len(holdings) > 0 {
 		p := propose(holdings...)
 		p.whole = true
-		return r.try(p)
+		return r.admit(p)
 	}
 	for _, s := range f.stakes {
 		if s.active != nil && s.active.contract != c {

@@ -21,6 +21,9 @@ func (r *pass) judgeFlows() {
 
 func (r *pass) judge(f *flow) *Verdict {
 	v := &Verdict{Flow: f.object, DelayBound: f.wanted.bound}
+	if f.wanted.invalid == nil {
+		v.Rate = f.wanted.traffic.rate
+	}
 	status := &v.Status
 	status.ObservedGeneration = f.object.Generation
 	d := r.demandOf(cmp.Or(f.inForce, f.wanted))

@@ -156,7 +156,7 @@ func (r *pass) retire(s *stake) {
 	for i, earlier := range s.retired {
 		if earlier.contract == old.contract && earlier.queue == old.queue && earlier.inbound == old.inbound {
 			old.pods = sorted(slices.Concat(old.pods, earlier.pods))
-			old.links = slices.Concat(old.links, linksWithout(earlier.links, old.links))
+			old.links = linksWith(old.links, earlier.links)
 			old.reach = old.reach.union(earlier.reach)
 			old.since = max(old.since, earlier.since)
 			s.retired[i] = old
@@ -185,6 +185,10 @@ func without(all, some []string) []string {
 		}
 	}
 	return rest
+}
+
+func linksWith(some, more []*link) []*link {
+	return append(slices.Clip(some), linksWithout(more, some)...)
 }
 
 func linksWithout(all, some []*link) []*link {

@@ -36,6 +36,7 @@ func (r *pass) readLedgers() {
 	}
 	for _, n := range r.nodes {
 		r.readLedger(n, owner)
+		r.noteReshaping(n)
 	}
 	for _, f := range all {
 		for _, s := range f.stakes {

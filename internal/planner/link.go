@@ -46,6 +46,8 @@ type link struct {
 	unusable *obstacle
 	// ignored is whether flows need no share of it unless they name it.
 	ignored bool
+	// reshaping is whether the agent may still be sending at an earlier rate.
+	reshaping bool
 
 	// server is the link as admission sees it, and key stands for it.
 	server admission.Link

@@ -16,7 +16,7 @@ type load struct {
 	in   view
 	pods int64
 	// local counts them by node. Traffic to a pod's own node crosses no port.
-	local map[*node]int64
+	local map[*node]origin
 	// loosest is the allowance that must hold while an edit is on only some nodes.
 	loosest time.Duration
 	// awaited is a node that has yet to release part of the load.
@@ -26,8 +26,9 @@ type load struct {
 }
 
 type loadKey struct {
-	curve *curve
-	reach nodeSet
+	curve   *curve
+	reach   nodeSet
+	inbound bool
 	// link is the flow's own choice of Link, if any.
 	link string
 	// allowance is what is left of the bound for the port and its link's latency.
@@ -39,7 +40,7 @@ func (x *load) podsAt(l *link) int64 {
 	if !x.reach.has(l.node) || !l.carries(x.link) {
 		return 0
 	}
-	return x.pods - x.local[l.node]
+	return x.pods - x.local[l.node].pods
 }
 
 // carries reports whether a flow that names a Link, or none, can arrive by l. It
@@ -128,8 +129,8 @@ func (b *loadBuilder) add(s *stake, v versions, proposed bool) {
 
 	for _, part := range append(outbound, inbound...) {
 		first := part.holdings[0]
-		key := loadKey{reach: part.reach, link: first.spec.Link, allowance: unlimited}
-		pods := first.pods
+		key := loadKey{reach: part.reach, inbound: first.inbound, link: first.spec.Link, allowance: unlimited}
+		pods, links := first.pods, first.links
 		var awaited *node
 		for _, h := range part.holdings {
 			key.curve = b.envelope(key.curve, b.curveOf(h))
@@ -142,7 +143,7 @@ func (b *loadBuilder) add(s *stake, v versions, proposed bool) {
 				key.allowance = min(key.allowance, h.allowance())
 			}
 			if h != first {
-				pods = sorted(slices.Concat(pods, h.pods))
+				pods, links = sorted(slices.Concat(pods, h.pods)), linksWith(links, h.links)
 			}
 			if h != v.active && h != s.stored {
 				awaited = h.node
@@ -150,13 +151,14 @@ func (b *loadBuilder) add(s *stake, v versions, proposed bool) {
 		}
 		x := b.index[key]
 		if x == nil {
-			x = &load{loadKey: key, flow: b.flow, in: b.in, local: map[*node]int64{}}
+			x = &load{loadKey: key, flow: b.flow, in: b.in, local: map[*node]origin{}}
 			b.index[key] = x
 			b.loads = append(b.loads, x)
 		}
 		x.pods += int64(len(pods))
 		if !first.inbound {
-			x.local[first.node] += int64(len(pods))
+			from := x.local[first.node]
+			x.local[first.node] = origin{from.pods + int64(len(pods)), linksWith(from.links, links)}
 		}
 		if awaited != nil {
 			x.awaited = awaited

@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dueline/dueline/admission"
@@ -9,7 +10,11 @@ import (
 // portState is the switch port toward one link: a FIFO at the link's rate, which
 // one packet of other traffic can block.
 type portState struct {
+	in   view
 	pods map[*curve]int64
+	// senders has the same pods by their node, and inbound ones under nil. It is nil
+	// if there are too many.
+	senders map[*node]*sender
 	// allowance is the tightest among the flows that cross it.
 	allowance time.Duration
 	awaited   *node
@@ -21,6 +26,17 @@ func (s *portState) add(x *load, l *link, lenient bool) {
 		return
 	}
 	s.pods[x.curve] += pods
+	if x.inbound {
+		s.addSender(nil, x.curve, origin{pods: pods})
+	}
+	for n, from := range x.local {
+		if s.senders == nil {
+			break
+		}
+		if n != l.node {
+			s.addSender(n, x.curve, from)
+		}
+	}
 	if lenient {
 		s.allowance = min(s.allowance, x.loosest)
 	} else {
@@ -31,9 +47,21 @@ func (s *portState) add(x *load, l *link, lenient bool) {
 	}
 }
 
+func (s *portState) addSender(n *node, c *curve, from origin) {
+	if s.senders == nil || s.senders[n] == nil && len(s.senders) == maxSenders {
+		s.senders = nil
+		return
+	}
+	if s.senders[n] == nil {
+		s.senders[n] = &sender{pods: map[*curve]int64{}}
+	}
+	s.senders[n].pods[c] += from.pods
+	s.senders[n].links = linksWith(s.senders[n].links, from.links)
+}
+
 // port gathers the published loads of every flow but one, which may be nil.
 func (r *pass) port(l *link, except *flow, in view, lenient bool) *portState {
-	s := &portState{pods: map[*curve]int64{}, allowance: unlimited}
+	s := &portState{in: in, pods: map[*curve]int64{}, senders: map[*node]*sender{}, allowance: unlimited}
 	for _, list := range [][]*load{l.node.inflow.loads, r.wide.loads} {
 		for _, x := range list {
 			if !x.withdrawn && x.flow != except && (x.in == in || x.in == bothViews) {
@@ -48,9 +76,16 @@ func (s *portState) delay(l *link) (time.Duration, error) {
 	if len(s.pods) == 0 {
 		return 0, nil
 	}
-	flows := make([]admission.Flow, 0, len(s.pods))
-	for c, pods := range s.pods {
-		flows = append(flows, admission.Flow{Buckets: c.on(int64(l.plan.Overhead)), Count: pods})
+	var flows []admission.Flow
+	if s.senders == nil {
+		flows = flowsAt(l, s.pods)
+	}
+	for n, from := range s.senders {
+		if n == nil {
+			flows = append(flows, flowsAt(l, from.pods)...)
+		} else {
+			flows = append(flows, from.flows(l, s.in)...)
+		}
 	}
 	return admission.FIFODelay(admission.Link{
 		Rate:              l.server.Rate,
@@ -71,6 +106,11 @@ func (s *portState) check(l *link) *obstacle {
 		return nil
 	}
 	o.awaited = s.awaited
+	for n, from := range s.senders {
+		if s.in == transit && slices.ContainsFunc(from.links, func(l *link) bool { return l.reshaping }) && (o.awaited == nil || n.index < o.awaited.index) {
+			o.awaited = n
+		}
+	}
 	return o.at(atPort)
 }
 

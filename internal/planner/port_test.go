@@ -27,22 +27,68 @@ func TestTheSwitchPort(t *testing.T) {
 		},
 		"keeps a newcomer's burst from breaking an older bound": func(w *world) {
 			w.flow("x", from("x"), to("sink"), sends("1M", "3000"), within("5ms"))
-			w.flow("y", from("y"), to("sink"), sends("1M", "100000"), within("1s"))
+			w.link("fast", "rate: 1G, interface: eth1, nodeSelector: {matchLabels: {name: node-2}}")
+			w.settle()
+			w.flow("y", from("y"), to("sink"), "link: fast", sends("1M", "100000"), within("1s"))
 			w.settle()
 			w.wantAdmission("x", "Admitted")
 			w.wantAdmission("y", "Unschedulable", "the switch port toward node-3/uplink", "a burst up to")
 		},
 		"sees bursts grown by the sender's queue": func(w *world) {
-			w.flow("x", from("x"), to("sink"), sends("40M", "20000"), within("20ms"))
+			w.flow("x", from("x"), to("sink"), sends("20M", "10000"), within("20ms"))
 			w.settle()
 			held := time.Duration(w.plan("node-1").Spec.Links[0].Egress.Flows[0].LateNanoseconds)
-			least := time.Duration((20000+1538)*8*10) + held*40/100
+			least := time.Duration((10000+1538)*8*10) + held*20/100
 			v := w.verdict("x")
 			port, err := time.ParseDuration(v.Status.Terms.SwitchPort)
 			queue, _ := time.ParseDuration(v.Status.Terms.Queue)
 			if err != nil || port < least || port > least*11/10 || v.Status.Terms.Latency != "2.2ms" || v.Bound != queue+port+2200*time.Microsecond {
 				w.t.Errorf("the bound is %v of %+v, want a port term of %v", v.Bound, v.Status.Terms, least)
 			}
+		},
+		// 7,538 bytes leave a shaper at once, a millisecond's worth can bunch up
+		// behind it, and one frame blocks the port: 1,726 µs.
+		"gets no more from a node than its Link can send": func(w *world) {
+			w.flow("tight", from("x"), to("sink"), "ports: [1]", sends("1M", "3000"), within("5ms"))
+			w.flow("bursty", from("x"), to("sink"), "ports: [2]", sends("20M", "1Mi"), within("200ms"))
+			w.settle()
+			w.wantAdmission("tight", "Admitted")
+			w.wantAdmission("bursty", "Admitted")
+			if port := w.verdict("bursty").Status.Terms.SwitchPort; port != "1.8ms" {
+				w.t.Errorf("the port takes %s", port)
+			}
+			w.flow("y", from("y"), to("sink"), sends("20M", "3000"), within("200ms"))
+			w.settle()
+			w.wantAdmission("y", "Unschedulable", "the switch port")
+		},
+		"counts on a sender's lower rate only once its agent has applied it": func(w *world) {
+			const first = ", nodeSelector: {matchLabels: {name: node-1}}"
+			w.link("uplink", "rate: 100M, nodeSelector: {matchExpressions: [{key: name, operator: NotIn, values: [node-1]}]}")
+			w.link("own", "rate: 1G"+first)
+			w.flow("x", from("x"), to("sink"), sends("1M", "100000"), within("200ms"))
+			w.flow("y", from("y"), to("sink"), sends("1M", "3000"), within("8ms"))
+			w.settle()
+			w.wantAdmission("y", "Unschedulable", "the switch port")
+			w.silent["node-1"] = true
+			w.link("own", "rate: 50M"+first)
+			w.settle()
+			w.wantAdmission("y", "WaitingForRelease", "node-1")
+			clear(w.silent)
+			w.settle()
+			w.wantAdmission("y", "Admitted")
+
+			w.link("own", "rate: 1G"+first)
+			w.settle()
+			w.wantAdmission("x", "Admitted")
+			w.wantAdmission("y", "Unschedulable", "the switch port")
+		},
+		"gives back to the queue what it does not need": func(w *world) {
+			w.flow("first", from("x"), to("sink"), "ports: [1]", sends("80M", "20000"), within("40ms"))
+			w.settle()
+			w.flow("second", from("x"), to("sink"), "ports: [2]", sends("5M", "300000"), within("40ms"))
+			w.settle()
+			w.wantProgramming("first", "Programmed")
+			w.wantProgramming("second", "Programmed")
 		},
 		"is loaded everywhere by a flow to anywhere": func(w *world) {
 			w.flow("x", from("x"), sends("60M", "3000"), within("100ms"))

@@ -29,6 +29,9 @@ type Verdict struct {
 	// Bound is Status.Bound, and DelayBound is the one asked for. Each is zero if
 	// there is none.
 	Bound, DelayBound time.Duration
+	// Rate is the sustained rate asked for, in bits a second, or zero if the spec
+	// is not valid.
+	Rate int64
 	// Advice says what would fit in place of a refused spec.
 	Advice Advice
 	// Nodes are those that serve the flow. Changed are those of them on which the

@@ -50,6 +50,7 @@ func (r *pass) split(p *proposal, in view) *obstacle {
 	}
 	limit := room
 	if o == nil {
+		queue = s.modest(queue)
 		if o = s.ports(queue); o == nil || o.overRate {
 			return o
 		}
@@ -73,7 +74,8 @@ func (r *pass) split(p *proposal, in view) *obstacle {
 			}
 		}
 	}
-	if blocked != nil && o.place == atLane {
+	// The ports are to blame only if the queue could do with what they take.
+	if blocked != nil && o.place == atLane && s.lanes(room) == nil {
 		o.message += "; with more of the bound for that queue, " + blocked.message
 		o.awaited, o.place = cmp.Or(o.awaited, blocked.awaited), atPort
 	}
@@ -137,6 +139,19 @@ func (s splitter) preferred(room time.Duration) (queue, short time.Duration, o *
 		return 0, half, o
 	}
 	return half, short, nil
+}
+
+// modest shortens a share that the queues accept, if they also accept one that
+// leaves the ports enough for whatever else the same nodes come to send.
+func (s splitter) modest(queue time.Duration) time.Duration {
+	shorter := queue
+	for _, h := range s.p.holdings {
+		shorter = min(shorter, s.r.lineShare(h))
+	}
+	if shorter > 0 && shorter < queue && s.lanes(shorter) == nil {
+		return shorter
+	}
+	return queue
 }
 
 // longest returns the longest share up to a limit that the ports accept, or zero,

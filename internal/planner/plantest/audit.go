@@ -172,18 +172,19 @@ type crossing struct {
 }
 
 // toward returns what one plan of a sender lets through the port of a link.
-func (a *Audit) toward(to *auditedNode, port *v1alpha1.LinkPlan, from *auditedNode, plan *v1alpha1.NodePlan) (traffic []arrivals, crossings []crossing) {
+func (a *Audit) toward(to *auditedNode, port *v1alpha1.LinkPlan, from *auditedNode, plan *v1alpha1.NodePlan) (traffic stream, crossings []crossing) {
 	seen := map[string]bool{}
 	for i := range plan.Spec.Links {
 		link := &plan.Spec.Links[i]
 		if from == to {
 			for _, flow := range guaranteed(&link.Ingress) {
 				if link.Name == port.Name {
-					traffic = append(traffic, arrivalsOf(flow))
+					traffic.flows = append(traffic.flows, arrivalsOf(flow))
 				}
 			}
 			continue
 		}
+		earlier := len(crossings)
 		for _, flow := range guaranteed(&link.Egress) {
 			named := a.flows[flowVersion{flow.UID, flow.Generation}].Link
 			if !to.receives(plan, flow) || named != "" && named != port.Name && to.has(named) {
@@ -195,8 +196,12 @@ func (a *Audit) toward(to *auditedNode, port *v1alpha1.LinkPlan, from *auditedNo
 			// A pod's traffic to one address leaves by one of its node's links.
 			if !seen[flow.UID] {
 				seen[flow.UID] = true
-				traffic = append(traffic, grown)
+				traffic.flows = append(traffic.flows, grown)
 			}
+		}
+		if len(crossings) > earlier {
+			line := v1alpha1.BucketPlan{RateBitsPerSecond: link.RateBitsPerSecond, BurstBytes: blockingBytes(link)}
+			traffic.lines = append(traffic.lines, arrivals{[]v1alpha1.BucketPlan{line}, 1, a.links[link.Name].HostLatency.Duration().Seconds()})
 		}
 	}
 	return traffic, crossings
@@ -225,10 +230,10 @@ func (n *auditedNode) receives(plan *v1alpha1.NodePlan, flow *v1alpha1.FlowPlan)
 }
 
 func (a *Audit) checkPort(to *auditedNode, port *v1alpha1.LinkPlan) error {
-	var senders [][][]arrivals
+	var senders [][]stream
 	var crossings [][][]crossing
 	for _, from := range a.nodes {
-		traffic, crossing := make([][]arrivals, len(from.plans)), make([][]crossing, len(from.plans))
+		traffic, crossing := make([]stream, len(from.plans)), make([][]crossing, len(from.plans))
 		for i, plan := range from.plans {
 			traffic[i], crossing[i] = a.toward(to, port, from, plan)
 		}
@@ -242,7 +247,7 @@ func (a *Audit) checkPort(to *auditedNode, port *v1alpha1.LinkPlan) error {
 	for sender := range senders {
 		for plan, traffic := range senders[sender] {
 			pinned := slices.Clone(senders)
-			pinned[sender] = [][]arrivals{traffic}
+			pinned[sender] = []stream{traffic}
 			delay, _ := fifoDelay(port, pinned)
 			for _, c := range crossings[sender][plan] {
 				bound := a.flows[flowVersion{c.flow.UID, c.flow.Generation}].DelayBound.Duration()

@@ -3,6 +3,7 @@ package plantest
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/dueline/dueline/api/v1alpha1"
 )
@@ -62,7 +63,7 @@ func (a arrivals) corners() []float64 {
 func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency float64) error {
 	flows := guaranteed(lane)
 	capacity, delta := float64(link.RateBitsPerSecond), float64(lane.RotationNanoseconds)/1e9
-	blocking := 8 * float64(link.CatchUpBytes+link.OffloadBytes+int64(link.MTU+link.Overhead))
+	blocking := 8 * float64(blockingBytes(link))
 	neighbors := arrivals{buckets: []v1alpha1.BucketPlan{link.NeighborBand}, pods: 1}
 
 	classes := map[int64]bool{}
@@ -116,6 +117,10 @@ func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency flo
 	return nil
 }
 
+func blockingBytes(link *v1alpha1.LinkPlan) int64 {
+	return link.CatchUpBytes + link.OffloadBytes + int64(link.MTU+link.Overhead)
+}
+
 func guaranteed(lane *v1alpha1.LanePlan) []*v1alpha1.FlowPlan {
 	var flows []*v1alpha1.FlowPlan
 	for i := range lane.Flows {
@@ -126,32 +131,75 @@ func guaranteed(lane *v1alpha1.LanePlan) []*v1alpha1.FlowPlan {
 	return flows
 }
 
+// stream is what one node sends through a switch port.
+type stream struct {
+	flows []arrivals
+	// lines are the links that it leaves by. Inbound traffic has none.
+	lines []arrivals
+}
+
+func total(all []arrivals, t float64) (sum float64) {
+	for _, a := range all {
+		sum += a.within(t)
+	}
+	return sum
+}
+
+func (s stream) within(t float64) float64 {
+	if len(s.lines) == 0 {
+		return total(s.flows, t)
+	}
+	return min(total(s.flows, t), total(s.lines, t))
+}
+
+// corners adds to the flows' own the time up to which the links hold them back.
+func (s stream) corners() []float64 {
+	var corners []float64
+	held := -1.0
+	for _, a := range s.flows {
+		corners = append(corners, a.corners()...)
+	}
+	slices.Sort(corners)
+	corners = slices.Compact(corners)
+	for _, t := range corners {
+		if s.within(t) < total(s.flows, t) {
+			held = max(held, t)
+		}
+	}
+	if held < 0 {
+		return corners
+	}
+	for step := 1.0; step > rounding; step /= 2 {
+		if t := held + step; s.within(t) < total(s.flows, t) {
+			held = t
+		}
+	}
+	return append(corners, held)
+}
+
 // fifoDelay returns the worst delay and the highest sustained rate at a switch
 // port. Each sender may be sending any one of its alternatives.
-func fifoDelay(link *v1alpha1.LinkPlan, senders [][][]arrivals) (delay float64, rate int64) {
+func fifoDelay(link *v1alpha1.LinkPlan, senders [][]stream) (delay float64, rate int64) {
 	var corners []float64
 	for _, alternatives := range senders {
 		var highest int64
 		for _, traffic := range alternatives {
 			var sum int64
-			for _, a := range traffic {
+			for _, a := range traffic.flows {
 				sum += a.rate()
-				corners = append(corners, a.corners()...)
 			}
+			corners = append(corners, traffic.corners()...)
 			highest = max(highest, sum)
 		}
 		rate += highest
 	}
-	for _, t := range corners {
+	slices.Sort(corners)
+	for _, t := range slices.Compact(corners) {
 		work := 8 * float64(link.MTU+link.Overhead)
 		for _, alternatives := range senders {
 			var most float64
 			for _, traffic := range alternatives {
-				var sum float64
-				for _, a := range traffic {
-					sum += a.within(t)
-				}
-				most = max(most, sum)
+				most = max(most, traffic.within(t))
 			}
 			work += most
 		}
