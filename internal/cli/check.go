@@ -3,8 +3,10 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/dueline/dueline/internal/manifest"
 	"github.com/dueline/dueline/internal/planner"
@@ -25,31 +27,39 @@ one host; each has every Link, and Flows between CIDRs need no Budget.
 
 The exit status is 0 if everything is admitted, 1 if anything is refused and 2 for
 bad input.`,
-		Example: `  dueline check -f examples/
+		Example: `  dueline check -f examples -f examples/demo
   kubectl get dueline,nodes,namespaces,pods,services,endpointslices -A -o yaml |
     dueline check -f - -f new-flow.yaml`,
 	}
-	var files []string
-	cmd.Flags().StringArrayVarP(&files, "filename", "f", nil, "manifest file or directory, or - for standard input; repeat for more")
-	// This fails only for a flag that is missing.
-	_ = cmd.MarkFlagFilename("filename", "yaml", "yml", "json")
+	files := filenameFlag(cmd)
 	output := outputFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, more []string) error {
-		if len(files) == 0 {
-			return badInput(errors.New("name the manifests with -f FILE"))
-		}
-		// A shell turns -f *.yaml into one flag and some arguments.
-		objects, err := manifest.Read(append(files, more...), cmd.InOrStdin())
+		objects, err := files.read(cmd, more)
 		if err != nil {
-			return badInput(err)
-		}
-		for _, notice := range objects.Notices {
-			fmt.Fprintf(cmd.ErrOrStderr(), "dueline: %s\n", notice)
+			return err
 		}
 		if len(objects.Links)+len(objects.Flows)+len(objects.Budgets) == 0 {
 			return badInput(errors.New("the manifests hold no Link, Flow or Budget"))
 		}
+		noteStrayPods(cmd.ErrOrStderr(), objects)
 		return printVerdicts(cmd.OutOrStdout(), *output, planner.Plan(planner.FromObjects(objects)))
 	}
 	return cmd
+}
+
+// noteStrayPods names the pods that no Flow can select, because they are on no node.
+func noteStrayPods(w io.Writer, objects *manifest.Objects) {
+	nodes := map[string]bool{}
+	for i := range objects.Nodes {
+		nodes[objects.Nodes[i].Name] = true
+	}
+	for i := range objects.Pods {
+		pod, path := &objects.Pods[i], field.NewPath("spec", "nodeName")
+		switch node := pod.Spec.NodeName; {
+		case node == "":
+			fmt.Fprintln(w, "dueline:", objects.Errorf(pod, path, "passed over the Pod %s, which is on no node", pod.Name))
+		case len(nodes) > 0 && !nodes[node]:
+			fmt.Fprintln(w, "dueline:", objects.Errorf(pod, path, "passed over the Pod %s, since there is no Node %.80q", pod.Name, node))
+		}
+	}
 }

@@ -2,13 +2,9 @@ package cli
 
 import (
 	"fmt"
-	"log/slog"
+	"net"
 
-	"github.com/go-logr/logr"
 	"github.com/spf13/cobra"
-	"k8s.io/client-go/tools/clientcmd"
-	"k8s.io/klog/v2"
-	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/dueline/dueline/controllers"
 )
@@ -26,26 +22,30 @@ It runs until it is signalled, and exits with status 1 if another controller tak
 		Args: cobra.NoArgs,
 	}
 	var options controllers.Options
-	loading := clientcmd.NewDefaultClientConfigLoadingRules()
+	source := kubeconfigFlag(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&loading.ExplicitPath, "kubeconfig", "", "kubeconfig file (default: $KUBECONFIG, ~/.kube/config or the pod's service account)")
 	flags.BoolVar(&options.LeaderElect, "leader-elect", false, "act only while holding a Lease, so that several replicas can run")
 	flags.StringVar(&options.LeaderElectionNamespace, "leader-election-namespace", "", "namespace of the Lease (default: the pod's or the kubeconfig's)")
 	flags.StringVar(&options.HealthProbeBindAddress, "health-probe-bind-address", ":8081", "address that serves /healthz and /readyz, or 0 for none")
 	flags.StringVar(&options.MetricsBindAddress, "metrics-bind-address", ":8080", "address that serves /metrics, or 0 for none")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		source := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(loading, &clientcmd.ConfigOverrides{})
-		config, err := source.ClientConfig()
-		if err == nil && options.LeaderElectionNamespace == "" {
-			options.LeaderElectionNamespace, _, err = source.Namespace()
+		for _, name := range []string{"health-probe-bind-address", "metrics-bind-address"} {
+			address := flags.Lookup(name).Value.String()
+			if _, _, err := net.SplitHostPort(address); err != nil && address != "0" && address != "" {
+				return badInput(fmt.Errorf("--%s: want HOST:PORT, :PORT or 0, not %q", name, address))
+			}
 		}
+		config, err := source.connect()
 		if err != nil {
-			return badInput(fmt.Errorf("finding the cluster: %w", err))
+			return err
 		}
-		options.Logger = logr.FromSlogHandler(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-		ctrllog.SetLogger(options.Logger)
-		klog.SetLogger(options.Logger)
+		if options.LeaderElectionNamespace == "" {
+			if options.LeaderElectionNamespace, _, err = source.Namespace(); err != nil {
+				return badInput(fmt.Errorf("finding the namespace of the Lease: %w", err))
+			}
+		}
+		options.Logger = startLogging(cmd)
 		return controllers.Run(cmd.Context(), config, options)
 	}
 	return cmd

@@ -4,15 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
 	"time"
-	"unicode"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dueline/dueline/api/v1alpha1"
 	"github.com/dueline/dueline/internal/planner"
+	"github.com/dueline/dueline/internal/units"
 )
 
 // verdictReport is the JSON form of a planner's result.
@@ -43,7 +42,7 @@ type flowVerdict struct {
 	BoundSeconds      *float64             `json:"boundSeconds"`
 	DelayBoundSeconds float64              `json:"delayBoundSeconds,omitempty"`
 	Terms             *v1alpha1.BoundTerms `json:"terms,omitempty"`
-	Rate              string               `json:"rate,omitempty"`
+	Rate              string               `json:"rate"`
 	SelectedPods      int32                `json:"selectedPods"`
 	ServedPods        int32                `json:"servedPods"`
 	WouldFit          flowAdvice           `json:"wouldFit,omitzero"`
@@ -89,7 +88,7 @@ func newVerdictReport(result *planner.Result) verdictReport {
 	for _, v := range result.Flows {
 		flow := flowVerdict{
 			Namespace: v.Flow.Namespace, Name: v.Flow.Name, decision: decided(v.Status.Conditions),
-			DelayBoundSeconds: seconds(v.DelayBound), Terms: v.Status.Terms, Rate: v.Status.Rate,
+			DelayBoundSeconds: seconds(v.DelayBound), Terms: v.Status.Terms, Rate: units.FormatRate(v.Rate),
 			SelectedPods: v.Status.SelectedPods, ServedPods: v.Status.ServedPods,
 			WouldFit: flowAdvice{seconds(v.Advice.DelayBound), v.Advice.Rate, v.Advice.Burst},
 		}
@@ -129,7 +128,7 @@ func writeVerdictTable(w io.Writer, report verdictReport, result *planner.Result
 	for i, flow := range report.Flows {
 		name, v := flow.Namespace+"/"+flow.Name, result.Flows[i]
 		fmt.Fprintf(table, "%s\t%s\t%d/%d\t%s\t%s\t%s\n", name, yesNo[flow.Admitted], flow.ServedPods, flow.SelectedPods,
-			cmp.Or(flow.Rate, "-"), cmp.Or(string(v.Flow.Spec.DelayBound), "-"), cmp.Or(v.Status.Bound, "-"))
+			flow.Rate, cmp.Or(string(v.Flow.Spec.DelayBound), "-"), cmp.Or(v.Status.Bound, "-"))
 		if !flow.Admitted {
 			notes = append(notes, fmt.Sprintf("%s is refused: %s.", name, flow.Message))
 		}
@@ -141,13 +140,7 @@ func writeVerdictTable(w io.Writer, report verdictReport, result *planner.Result
 		fmt.Fprintln(table)
 	}
 	for _, note := range notes {
-		// A message can quote a manifest, which must not reach a terminal as escapes.
-		fmt.Fprintln(table, strings.Map(func(r rune) rune {
-			if unicode.IsPrint(r) {
-				return r
-			}
-			return unicode.ReplacementChar
-		}, note))
+		fmt.Fprintln(table, printable(note))
 	}
 	return table.Flush()
 }
