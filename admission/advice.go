@@ -2,6 +2,7 @@ package admission
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 )
@@ -27,6 +28,14 @@ func (l *Ledger) Advise(flow Flow) Advice {
 	if _, err := entriesOf([]Flow{flow}, l.copies); err != nil || l.fits(flow) {
 		return Advice{}
 	}
+	room := max(l.link.reservable()-l.Reserved(), 0) / Rate(flow.copies())
+	advice := lighter(flow, room, exactly, l.fits)
+	advice.Bound = l.tightestBound(flow)
+	return advice
+}
+
+// lighter returns the rate, up to room, the burst and the count that fit.
+func lighter(flow Flow, room Rate, precision int64, fits func(Flow) bool) Advice {
 	slowest := slices.Index(flow.Buckets, slices.MinFunc(flow.Buckets, func(a, b Bucket) int {
 		return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
 	}))
@@ -35,28 +44,25 @@ func (l *Ledger) Advise(flow Flow) Advice {
 	if flow.MaxPacket == 0 {
 		largest = max(smallest, 1)
 	}
-	room := max(l.link.reservable()-l.Reserved(), 0) / Rate(flow.copies())
-
 	return Advice{
-		Bound: l.tightestBound(flow),
-		Rate: greatest(1, min(flow.SustainedRate()-1, room), func(rate Rate) bool {
+		Rate: greatest(1, min(flow.SustainedRate()-1, room), precision, func(rate Rate) bool {
 			slower := flow
 			slower.Buckets = slices.Clone(flow.Buckets)
 			slower.Buckets[slowest].Rate = rate
-			return l.fits(slower)
+			return fits(slower)
 		}),
-		Burst: greatest(largest, deepest.Burst-1, func(burst Size) bool {
+		Burst: greatest(largest, deepest.Burst-1, precision, func(burst Size) bool {
 			smoother := flow
 			smoother.Buckets = slices.Clone(flow.Buckets)
 			for i, b := range flow.Buckets {
 				smoother.Buckets[i].Burst = min(b.Burst, burst)
 			}
-			return l.fits(smoother)
+			return fits(smoother)
 		}),
-		Count: greatest(1, flow.copies()-1, func(count int64) bool {
+		Count: greatest(1, flow.copies()-1, precision, func(count int64) bool {
 			fewer := flow
 			fewer.Count = count
-			return l.fits(fewer)
+			return fits(fewer)
 		}),
 	}
 }
@@ -80,7 +86,7 @@ func (l *Ledger) tightestBound(flow Flow) time.Duration {
 		later.Bound = bound
 		return l.fits(later)
 	}
-	tightest := leastAbove(flow.Bound, fits)
+	tightest := leastAbove(flow.Bound, exactly, fits)
 	if o := l.running(); tightest > 0 && o.discipline != FIFO && o.discipline != EDF {
 		// A longer bound can mean a later class, in which the flow misses even that
 		// bound. So bisection may have passed over a tighter one.
@@ -101,7 +107,7 @@ const maxClimbs = 1000
 func (l *Ledger) climb(flow Flow, o order, limit time.Duration) time.Duration {
 	c := newContract(flow)
 	c.bound = MaxDuration
-	bound := leastAbove(flow.Bound, func(rank time.Duration) bool {
+	bound := leastAbove(flow.Bound, exactly, func(rank time.Duration) bool {
 		c.rank = rank
 		defer l.borrow(c, flow.copies())()
 		_, missed := l.queue(o).missed(rank)
@@ -121,35 +127,39 @@ func (l *Ledger) climb(flow Flow, o order, limit time.Duration) time.Duration {
 }
 
 // greatest bisects for the greatest value from low to high that fits, or zero.
-func greatest[T ~int64](low, high T, fits func(T) bool) T {
+func greatest[T ~int64](low, high T, precision int64, fits func(T) bool) T {
 	switch {
 	case low > high || !fits(low):
 		return 0
 	case fits(high):
 		return high
 	}
-	return edge(low, high, fits)
+	return edge(low, high, precision, fits)
 }
 
 // leastAbove bisects for the least duration over floor that fits, or zero.
-func leastAbove(floor time.Duration, fits func(time.Duration) bool) time.Duration {
+func leastAbove(floor time.Duration, precision int64, fits func(time.Duration) bool) time.Duration {
 	if floor >= MaxDuration || !fits(MaxDuration) {
 		return 0
 	}
 	for ; 2*floor < MaxDuration; floor *= 2 {
 		if fits(2 * floor) {
-			return edge(2*floor, floor, fits)
+			return edge(2*floor, floor, precision, fits)
 		}
 	}
-	return edge(MaxDuration, floor, fits)
+	return edge(MaxDuration, floor, precision, fits)
 }
 
-// edge returns a value that fits, whose neighbour toward bad does not.
-func edge[T ~int64](good, bad T, fits func(T) bool) T {
+// exactly is the precision at which only neighbours are close.
+const exactly = math.MaxInt64
+
+// edge returns a value that fits, next to one toward bad that does not, or within one
+// part in precision of it.
+func edge[T ~int64](good, bad T, precision int64, fits func(T) bool) T {
 	for {
 		middle := good + (bad-good)/2
 		switch {
-		case middle == good:
+		case middle == good || max(bad-good, good-bad) < good/T(precision):
 			return good
 		case fits(middle):
 			good = middle

@@ -21,7 +21,8 @@ func (b Bucket) line(copies int64) line {
 // envelope returns the buckets that are the tightest for some stretch of time,
 // fastest first.
 func envelope(buckets []Bucket) []Bucket {
-	sorted := slices.SortedFunc(slices.Values(buckets), func(a, b Bucket) int {
+	sorted := slices.Clone(buckets)
+	slices.SortFunc(sorted, func(a, b Bucket) int {
 		return cmp.Or(cmp.Compare(a.Burst, b.Burst), cmp.Compare(a.Rate, b.Rate))
 	})
 	hull := sorted[:1]
@@ -70,6 +71,32 @@ func (c *curve) lines() []line {
 	lines := []line{c.sustained}
 	c.knees.backward(func(step line) { lines = append(lines, lines[len(lines)-1].plus(step)) })
 	return lines
+}
+
+// buckets returns the lines that are in range, slowest first. Leaving one out only
+// overstates the traffic.
+func (c *curve) buckets() []Bucket {
+	var buckets []Bucket
+	for _, l := range c.lines() {
+		b := Bucket{Rate(l.rate.atMost(int64(MaxRate) + 1)), Size(l.burst.atMost(int64(MaxSize) + 1))}
+		if b.Rate <= MaxRate && b.Burst <= MaxSize {
+			buckets = append(buckets, b)
+		}
+	}
+	return buckets
+}
+
+// hull returns the curve as an envelope, capped by a line unless that is zero. It
+// returns nil if the sustained line is out of range.
+func (c *curve) hull(limit Bucket) []Bucket {
+	buckets := c.buckets()
+	if len(buckets) == 0 || buckets[0].line(1) != c.sustained {
+		return nil
+	}
+	if limit != (Bucket{}) {
+		buckets = append(buckets, limit)
+	}
+	return envelope(buckets)
 }
 
 // backlog is the most nanobits that an envelope can be ahead of a constant rate,

@@ -22,6 +22,9 @@ const (
 	RPQ Discipline = "RPQ"
 	// RPQPlus is RPQ with ties going to the smaller p.
 	RPQPlus Discipline = "RPQPlus"
+	// VirtualClock serves packets in the order of their flows' guaranteed rate
+	// clocks. Only a [Network] has a test for it.
+	VirtualClock Discipline = "VirtualClock"
 )
 
 func (d Discipline) rotates() bool { return d == RPQ || d == RPQPlus }
@@ -41,8 +44,8 @@ type Link struct {
 	// means that there is none.
 	Priority Bucket
 	// ExcessDelay is α on a link that queues marked packets among conforming ones:
-	// they are as much work again as the link does in that time. Unless the order is
-	// FIFO, Blocking must then cover the largest packet.
+	// they add as much work as the link does in that time. If the queue forgets a
+	// packet as its transmission starts, Blocking must cover the largest.
 	ExcessDelay time.Duration
 	// ReservablePercent caps the sum of the flows' sustained rates. Zero means 100.
 	ReservablePercent int

@@ -39,13 +39,7 @@ func Combine(line Bucket, flows ...Flow) (Flow, error) {
 		combined.MinPacket = min(combined.MinPacket, e.smallest)
 		combined.MaxPacket = max(combined.MaxPacket, e.largest)
 	}
-	for _, l := range sum.lines() {
-		// Leaving out a bucket only overstates the traffic.
-		b := Bucket{Rate(l.rate.atMost(int64(MaxRate) + 1)), Size(l.burst.atMost(int64(MaxSize) + 1))}
-		if b.validate() == nil {
-			combined.Buckets = append(combined.Buckets, b)
-		}
-	}
+	combined.Buckets = sum.buckets()
 	if line != (Bucket{}) {
 		line.Burst = max(line.Burst, combined.MaxPacket)
 		if err := line.validate(); err != nil {

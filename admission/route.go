@@ -51,7 +51,7 @@ func (r Route) ClockRate(flow Flow) (Rate, error) {
 	case fits(slowest):
 		return slowest, nil
 	case fits(fastest):
-		return edge(fastest, slowest, fits), nil
+		return edge(fastest, slowest, exactly, fits), nil
 	case least <= flow.Bound:
 		return 0, noBound("a burst would take %v to send, and may take %v", early(fastest), stampEarliest/2)
 	case least > MaxDuration:

@@ -3,11 +3,13 @@ package cli
 import (
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/internal/document"
 	"github.com/dueline/dueline/internal/scenario"
 	"github.com/dueline/dueline/internal/units"
 )
@@ -18,9 +20,10 @@ func newAnalyzeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "analyze SCENARIO",
 		Short: "Admit a scenario's flows and print their worst-case delays",
-		Long: `Admit the flows of a scenario in file order, by the exact test of each link's
-discipline. An admitted flow gets its worst-case delay, and a refused one the
-reason and what would fit. SCENARIO is a YAML or JSON file, or - for standard input:
+		Long: `Admit the flows of a scenario in file order, each beside those before it. An
+admitted flow gets a bound on its delay from end to end, which on a single link is
+the exact worst case. A refused one gets the reason and what would fit.
+SCENARIO is a YAML or JSON file, or - for standard input:
 
   links:
   - {name: a, rate: 10M, discipline: RPQPlus}
@@ -44,8 +47,10 @@ The exit status is 0 if every flow is admitted, 1 if any is refused and 2 for ba
 			return badInput(err)
 		}
 		analysis, err := s.Analyze(cmd.Context())
-		if err != nil {
-			return err
+		if cmd.Context().Err() != nil {
+			return cmd.Context().Err()
+		} else if err != nil {
+			return badInput(document.FileError(args[0], err))
 		}
 		if *output == formatJSON {
 			err = writeJSON(cmd.OutOrStdout(), newAnalyzeReport(s, analysis))
@@ -80,6 +85,14 @@ type analyzedFlow struct {
 	BoundSeconds *float64      `json:"boundSeconds"`
 	Reason       string        `json:"reason"`
 	WouldFit     analyzeAdvice `json:"wouldFit,omitzero"`
+	Hops         []analyzedHop `json:"hops,omitempty"`
+}
+
+// analyzedHop is how a link schedules an admitted flow: by a class or by a clock.
+type analyzedHop struct {
+	Link                   string         `json:"link"`
+	LocalBoundSeconds      float64        `json:"localBoundSeconds,omitempty"`
+	ClockRateBitsPerSecond admission.Rate `json:"clockRateBitsPerSecond,omitempty"`
 }
 
 type analyzeAdvice struct {
@@ -105,6 +118,14 @@ func newAnalyzeReport(s *scenario.Scenario, analysis *scenario.Analysis) analyze
 		}
 		if verdict.Delay > 0 {
 			flow.BoundSeconds = new(seconds(verdict.Delay))
+			for k, hop := range verdict.Hops {
+				link := s.Links[s.Flows[i].Path[k]]
+				scheduled := analyzedHop{Link: link.Name, LocalBoundSeconds: seconds(hop.Bound)}
+				if link.RateBased() || s.Flows[i].Aggregate != nil {
+					scheduled = analyzedHop{Link: link.Name, ClockRateBitsPerSecond: hop.Rate}
+				}
+				flow.Hops = append(flow.Hops, scheduled)
+			}
 		}
 		report.Flows = append(report.Flows, flow)
 	}
@@ -113,7 +134,7 @@ func newAnalyzeReport(s *scenario.Scenario, analysis *scenario.Analysis) analyze
 
 func writeAnalysis(w io.Writer, s *scenario.Scenario, analysis *scenario.Analysis) error {
 	orDash := func(d time.Duration) string {
-		if d == 0 {
+		if d == 0 || d == admission.MaxDuration {
 			return "-"
 		}
 		return d.String()
@@ -124,13 +145,17 @@ func writeAnalysis(w io.Writer, s *scenario.Scenario, analysis *scenario.Analysi
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", link.Name, units.FormatRate(int64(link.Rate)),
 			link.Discipline, orDash(link.Rotation), units.FormatRate(int64(analysis.Links[i].Reserved)))
 	}
-	fmt.Fprintln(table, "\nFLOW\tLINK\tCOUNT\tADMITTED\tBOUND\tWORST CASE")
+	fmt.Fprintln(table, "\nFLOW\tPATH\tCOUNT\tADMITTED\tBOUND\tWORST CASE")
 	for i, flow := range s.Flows {
 		admitted := "no"
 		if analysis.Flows[i].Admitted {
 			admitted = "yes"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\t%s\n", flow.Name, s.Links[flow.Path[0]].Name, flow.Count,
+		path := make([]string, len(flow.Path))
+		for hop, link := range flow.Path {
+			path[hop] = s.Links[link].Name
+		}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\t%s\n", flow.Name, strings.Join(path, ","), flow.Count,
 			admitted, orDash(flow.Bound), orDash(analysis.Flows[i].Delay))
 	}
 	if !analysis.Schedulable() {

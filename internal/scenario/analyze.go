@@ -2,16 +2,11 @@ package scenario
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/dueline/dueline/admission"
 )
-
-// advisedRefusals is how many of a link's refusals say what would fit. Finding
-// that out takes about a hundred times as long as the refusal.
-const advisedRefusals = 25
 
 // Analysis is what admission makes of a scenario. Its lists are in the order of
 // the scenario's.
@@ -22,7 +17,8 @@ type Analysis struct {
 
 // Load is what a link ends up carrying.
 type Load struct {
-	// Reserved is the sum of the admitted flows' sustained rates.
+	// Reserved is the sum of the admitted flows' sustained rates, or of their clock
+	// rates where those are higher.
 	Reserved admission.Rate
 	// Aggregates has the class of each aggregate on a link that is not rate-based.
 	// The classes have room for refused members too, since a simulation runs them.
@@ -63,21 +59,38 @@ func (a *Analysis) Schedulable() bool {
 	return true
 }
 
-// Analyze admits the flows in order, each beside those admitted before it.
+// Analyze admits the flows in order, each beside those admitted before it. Unless the
+// context ends, an error means that the scenario is past a limit.
 func (s *Scenario) Analyze(ctx context.Context) (*Analysis, error) {
 	analysis := &Analysis{Links: make([]Load, len(s.Links)), Flows: make([]Verdict, len(s.Flows))}
+	networked := s.networked()
 	requests := make([][]request, len(s.Links))
+	var travellers []int
 	for i, flow := range s.Flows {
-		if flow.Bound == 0 {
+		switch link := flow.Path[0]; {
+		case flow.Bound == 0:
 			analysis.Flows[i].Admitted = true
-			continue
+		case networked[link]:
+			travellers = append(travellers, i)
+		default:
+			flow.Bound -= s.Links[link].Latency()
+			analysis.Flows[i].Hops = []Hop{{max(flow.Bound, time.Nanosecond), flow.SustainedRate()}}
+			requests[link] = append(requests[link], request{flow, &analysis.Flows[i]})
 		}
-		flow.Bound -= s.Links[flow.Path[0]].Latency()
-		analysis.Flows[i].Hops = []Hop{{max(flow.Bound, time.Nanosecond), flow.SustainedRate()}}
-		requests[flow.Path[0]] = append(requests[flow.Path[0]], request{flow, &analysis.Flows[i]})
+	}
+	for _, link := range s.Links {
+		if link.ExcessDelay.Seconds()*float64(link.Rate)/8 > float64(admission.MaxSize)/2 {
+			return nil, fmt.Errorf("link %s: excessDelay: the link sends more than 8Ti bytes in %v", link.Name, link.ExcessDelay)
+		}
+	}
+	if err := s.analyzeNetwork(ctx, travellers, analysis); err != nil {
+		return nil, err
 	}
 	for i, link := range s.Links {
-		ledger, err := admission.NewLedger(link.Link)
+		if len(requests[i]) == 0 {
+			continue
+		}
+		ledger, err := admission.NewLedger(link.server())
 		if err == nil {
 			desk := desk{link: link, ledger: ledger, holders: map[time.Duration]string{}}
 			err = desk.serve(ctx, requests[i])
@@ -90,92 +103,25 @@ func (s *Scenario) Analyze(ctx context.Context) (*Analysis, error) {
 	return analysis, nil
 }
 
-// request is a flow whose bound is what is left for the queue.
-type request struct {
-	Flow
-	verdict *Verdict
-}
-
-// desk decides the requests for one link.
-type desk struct {
-	link   Link
-	ledger *admission.Ledger
-	// holders names the first admitted flow with each bound.
-	holders  map[time.Duration]string
-	refusals int
-}
-
-func (d *desk) serve(ctx context.Context, requests []request) error {
-	// Any part of a schedulable set is schedulable, so a batch that fits as a whole
-	// would have been admitted one by one. Batches grow while they fit.
-	for rest, size := requests, 1; len(rest) > 0; {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		batch := rest[:min(size, len(rest))]
-		refusal, fits, err := d.admit(batch)
-		switch {
-		case err != nil:
-			return err
-		case fits:
-			rest, size = rest[len(batch):], 2*len(batch)
-		case len(batch) > 1:
-			size = len(batch) / 2
-		default:
-			d.refuse(batch[0], refusal)
-			rest, size = rest[1:], 1
-		}
-	}
-	for _, r := range requests {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if r.verdict.Admitted {
-			delay, bounded := d.ledger.Delay(r.Flow.Flow)
-			if !bounded {
-				return fmt.Errorf("flow %s was admitted but has no worst case", r.Name)
+// networked marks the links that a ledger cannot decide by itself.
+func (s *Scenario) networked() []bool {
+	networked := make([]bool, len(s.Links))
+	for _, flow := range s.Flows {
+		for _, link := range flow.Path {
+			if flow.Bound > 0 && (len(flow.Path) > 1 || flow.Aggregate != nil || s.Links[link].RateBased()) {
+				networked[link] = true
 			}
-			r.verdict.Delay = delay + d.link.Latency()
 		}
 	}
-	return nil
+	return networked
 }
 
-// admit gives no refusal for a flow that has no time left to queue.
-func (d *desk) admit(batch []request) (refusal *admission.Refusal, fits bool, err error) {
-	flows := make([]admission.Flow, len(batch))
-	for i, r := range batch {
-		if r.Bound <= 0 {
-			return nil, false, nil
-		}
-		flows[i] = r.Flow.Flow
+// server is the link as admission sees it.
+func (l Link) server() admission.Link {
+	server := l.Link
+	server.ExcessDelay = l.ExcessDelay
+	if server.Discipline == ControlledLoad {
+		server.Discipline = admission.FIFO
 	}
-	if err := d.ledger.Admit(flows...); errors.As(err, &refusal) {
-		return refusal, false, nil
-	} else if err != nil {
-		return nil, false, err
-	}
-	for _, r := range batch {
-		r.verdict.Admitted = true
-		if d.holders[r.Bound] == "" {
-			d.holders[r.Bound] = r.Name
-		}
-	}
-	return nil, true, nil
-}
-
-func (d *desk) refuse(r request, refusal *admission.Refusal) {
-	if d.refusals++; d.refusals <= advisedRefusals {
-		flow := r.Flow.Flow
-		flow.Bound = max(flow.Bound, time.Nanosecond)
-		advice := d.ledger.Advise(flow)
-		if r.Bound <= 0 {
-			advice = admission.Advice{Bound: advice.Bound}
-		}
-		if advice.Bound > 0 {
-			advice.Bound += d.link.Latency()
-		}
-		r.verdict.Advice = advice
-	}
-	r.verdict.Reason = "on link " + d.link.Name + ", " + d.shortfall(r, refusal) + describe(r.verdict.Advice)
+	return server
 }

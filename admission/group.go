@@ -1,0 +1,178 @@
+package admission
+
+import (
+	"slices"
+	"time"
+)
+
+// group is the members of an aggregate that one link serves as one flow.
+type group struct {
+	*Aggregate
+	site   *site
+	visits []*visit
+	// Rate is the sum of the members' clocks.
+	Reservation
+	// slack is how long a packet can leave after the group's own guaranteed rate clock.
+	slack time.Duration
+}
+
+// formGroups finds the link's groups and, unless it is VirtualClock, takes their
+// classes out of what the plain flows see.
+func (s *site) formGroups() *Refusal {
+	byClock := s.link.Discipline == VirtualClock
+	for _, v := range s.visits {
+		if v.aggregate() == nil || byClock && (v.hop == 0 || v.last()) {
+			continue
+		}
+		i := slices.IndexFunc(s.groups, func(g *group) bool { return g.Aggregate == v.aggregate() })
+		if i < 0 {
+			i, s.groups = len(s.groups), append(s.groups, &group{Aggregate: v.aggregate(), site: s, slack: s.slack()})
+		}
+		g := s.groups[i]
+		v.group, g.visits = g, append(g.visits, v)
+		g.Rate, g.MaxPacket = g.Rate+v.clock()*Rate(v.copies), max(g.MaxPacket, v.largest)
+	}
+	if byClock || len(s.groups) == 0 {
+		return nil
+	}
+	reservations := make([]Reservation, len(s.groups))
+	for i, g := range s.groups {
+		reservations[i] = g.Reservation
+	}
+	link, blocking := s.link, s.link.Blocking
+	link.Blocking = max(blocking, s.largest)
+	classes, plain, refusal := link.reserve(reservations, 0)
+	if refusal != nil {
+		return refusal
+	}
+	for i, g := range s.groups {
+		g.slack, blocking = classes[i].Latency+sendTime(g.MaxPacket, link.Rate), max(blocking, g.MaxPacket)
+	}
+	s.link = plain
+	s.link.Blocking = blocking
+	return nil
+}
+
+// strict reports whether the group's rate holds from the start of any backlog. Under
+// Virtual Clock it does not: a group that has used idle time pays it back.
+func (g *group) strict() bool { return g.site.link.Discipline != VirtualClock }
+
+// keyed reports whether the order in a strict group is anything but that of arrival.
+func (g *group) keyed() bool {
+	return g.strict() && (!g.ByArrival || slices.ContainsFunc(g.visits, func(v *visit) bool { return v.hop == 0 }))
+}
+
+// source returns the group at the link before that some visits are the whole of, or nil.
+func source(visits []*visit) *group {
+	var from *group
+	for i, v := range visits {
+		before := v.previous()
+		if before == nil || before.group == nil || i > 0 && before.group != from {
+			return nil
+		}
+		from = before.group
+	}
+	if len(from.visits) != len(visits) {
+		return nil
+	}
+	return from
+}
+
+// serve sets the members' guarantees, or reports that the bursts are out of range.
+func (g *group) serve() bool {
+	if g.keyed() {
+		g.serveByKey()
+		return true
+	}
+	if from := source(g.visits); from != nil && !from.keyed() {
+		// The group's clock here is at most this far behind its clock there (Sun and
+		// Shin, Lemma 1), and what the link before promised was a bound on that.
+		step := sendTime(g.MaxPacket, g.Rate) + g.slack
+		for _, v := range g.visits {
+			v.leaveBy(v.previous().late + step)
+		}
+		return true
+	}
+	return g.serveAsOneFlow()
+}
+
+// leaveBy records a member's lateness, as a wait that adds to its earlier guarantees.
+func (v *visit) leaveBy(late time.Duration) {
+	v.late, v.guarantee = late, guarantee{wait: late - v.previous().late}
+}
+
+// serveAsOneFlow has a packet wait for the other members' bursts. With the links
+// before and after, that adds up to Sun and Shin's equation 5.
+func (g *group) serveAsOneFlow() bool {
+	var sum curve
+	for _, in := range byOrigin(g.visits) {
+		hull := in.hull()
+		if hull == nil {
+			return false
+		}
+		sum.add(hull, 1)
+	}
+	hull := sum.hull(Bucket{})
+	if hull == nil {
+		return false
+	}
+	wait := timeFor(backlog(hull, g.Rate), g.Rate) + g.slack
+	shared := service{rate: g.Rate}
+	var latest time.Duration
+	for _, v := range g.visits {
+		own := v.sustained()
+		shared.ahead, shared.shared = shared.ahead.plus(nanobits(own.Burst).times(v.copies)), shared.shared+own.Rate*Rate(v.copies)
+		latest = max(latest, v.previous().late)
+	}
+	for _, v := range g.visits {
+		rate, lag := shared.leaves(v)
+		if lag += g.slack; g.ByArrival {
+			v.guarantee = guarantee{wait, rate, lag}
+		} else {
+			v.leaveBy(latest + min(wait, lag))
+		}
+	}
+	return true
+}
+
+// serveByKey bounds a strict group in the order of its keys, whatever its bursts. It
+// keeps the invariant of [Stream.Late].
+func (g *group) serveByKey() {
+	var late time.Duration
+	for _, in := range byOrigin(g.visits) {
+		if in.from != nil {
+			late = max(late, g.arrivesLate(in.visits))
+		}
+	}
+	late += g.slack
+	for _, v := range g.visits {
+		switch {
+		case v.hop == 0:
+			v.followClock(late)
+		case g.ByArrival:
+			v.guarantee = guarantee{wait: late}
+		default:
+			v.leaveBy(late)
+		}
+	}
+}
+
+// arrivesLate is the [Stream.Late] of members that come from one link.
+func (g *group) arrivesLate(visits []*visit) time.Duration {
+	var late time.Duration
+	var ahead wide
+	var rate Rate
+	for _, v := range visits {
+		rate += v.clock() * Rate(v.copies)
+		if g.ByArrival {
+			ahead = ahead.plus(backlog(v.arrivals(), v.clock()).times(v.copies))
+		} else {
+			// Of the keys in an interval, each member's first may stand for time before it.
+			late, ahead = max(late, v.previous().late), ahead.plus(nanobits(v.largest).times(v.copies))
+		}
+	}
+	if from := source(visits); !g.ByArrival && from != nil && from.strict() {
+		return late
+	}
+	return late + timeFor(ahead, rate)
+}
