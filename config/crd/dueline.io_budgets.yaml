@@ -185,6 +185,7 @@ spec:
                   matchLabels:
                     additionalProperties:
                       maxLength: 63
+                      nullable: true
                       pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                       type: string
                     description: |-

@@ -170,6 +170,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-
@@ -293,6 +294,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-
@@ -365,6 +367,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-

@@ -48,6 +48,8 @@ func addSelectorRules(selector *schema) {
 		labels.MaxProperties = new(maxTerms)
 		labels.XValidations = []rule{{Rule: "self.all(key, " + fmt.Sprintf(keyIsGood, "key") + ")", Message: "each key " + badKey}}
 		labelValue(labels.AdditionalProperties.Schema)
+		// Otherwise {app:web}, a key with no value, is pruned to {}, which picks everything.
+		labels.AdditionalProperties.Schema.Nullable = true
 	})
 	edit(selector, "matchExpressions", func(terms *schema) {
 		terms.MaxItems = new(maxTerms)

@@ -115,11 +115,9 @@ func (d *decoder) decodeMap(v *value, into reflect.Value, path *field.Path) {
 	}
 	into.Set(reflect.MakeMapWithSize(into.Type(), len(v.members)))
 	for _, m := range v.members {
-		if m.value.kind != kindNull {
-			element := reflect.New(into.Type().Elem()).Elem()
-			d.decode(m.value, element, path.Key(clip(m.key)))
-			into.SetMapIndex(reflect.ValueOf(m.key).Convert(into.Type().Key()), element)
-		}
+		element := reflect.New(into.Type().Elem()).Elem()
+		d.decode(m.value, element, path.Key(clip(m.key)))
+		into.SetMapIndex(reflect.ValueOf(m.key).Convert(into.Type().Key()), element)
 	}
 }
 

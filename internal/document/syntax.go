@@ -2,6 +2,7 @@ package document
 
 import (
 	"bytes"
+	"fmt"
 	"regexp"
 	"sort"
 	"strconv"
@@ -33,8 +34,6 @@ func syntaxError(text []byte, err error) *placedError {
 		at.line = 1 + bytes.Count(before, []byte("\n"))
 	case strings.HasPrefix(message, "exceeded max depth"):
 		return at.tooDeep()
-	case strings.Contains(message, "cannot start any token") && bytes.Contains(text, []byte("\n\t")):
-		message += "; YAML is indented with spaces, not tabs"
 	case brokenBlock.MatchString(message) && len(text) <= maxSearched:
 		at.line, message = firstFailingLine(text, err), message+"; check the indentation"
 	case brokenBlock.MatchString(message):
@@ -42,7 +41,29 @@ func syntaxError(text []byte, err error) *placedError {
 	case brokenFlow.MatchString(message):
 		at.line = min(line+1, 1+bytes.Count(bytes.TrimRight(text, "\n"), []byte("\n")))
 	}
-	return at.errorf("%s", message)
+	return at.errorf("%s%s", message, likelyCause(text, at.line))
+}
+
+// likelyCause returns the end of a sentence about what pasting often leaves in a
+// file. The parser may notice it only a line or two later.
+func likelyCause(text []byte, line int) string {
+	number := 0
+	for content := range bytes.Lines(text) {
+		switch number++; {
+		case number < line-2:
+		case number > line:
+			return ""
+		case number == line && bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\t")):
+			return "; YAML is indented with spaces, not tabs"
+		case bytes.HasPrefix(content, []byte("```")):
+			return "; remove the Markdown fence"
+		case bytes.HasPrefix(bytes.TrimSpace(content), []byte("//")):
+			return "; // starts no comment in YAML or JSON"
+		case bytes.ContainsRune(content, '\u00A0'):
+			return fmt.Sprintf("; line %d has a no-break space (U+00A0)", number)
+		}
+	}
+	return ""
 }
 
 // firstFailingLine returns the fewest lines of text that fail as the whole does.

@@ -172,6 +172,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-
@@ -295,6 +296,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-
@@ -367,6 +369,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           maxLength: 63
+                          nullable: true
                           pattern: ^(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?$
                           type: string
                         description: |-
