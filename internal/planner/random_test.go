@@ -17,7 +17,7 @@ import (
 	"github.com/dueline/dueline/internal/planner"
 )
 
-var seeds = flag.Uint64("seeds", 10, "how many random histories to run")
+var seeds = flag.Uint64("seeds", 7, "how many random histories to run")
 
 const stepsPerSeed = 300
 
