@@ -2,6 +2,7 @@ package apitest
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -52,6 +53,34 @@ func Tool(t testing.TB, name string) string {
 		unavailable(t, "%s has not been built: run `make test` or `hack/tool.sh %s`", name, name)
 	}
 	return path
+}
+
+// Run runs helm or kubectl with no cluster, from the top of the checkout and with
+// none of the user's settings. It returns the standard output; the error has the
+// standard error.
+func Run(t testing.TB, tool string, args ...string) (string, error) {
+	t.Helper()
+	return run(t, filepath.Join(t.TempDir(), "kubeconfig"), tool, args)
+}
+
+// Run is the function Run, against this server.
+func (s *Server) Run(t testing.TB, tool string, args ...string) (string, error) {
+	t.Helper()
+	return run(t, s.Kubeconfig, tool, args)
+}
+
+func run(t testing.TB, kubeconfig, tool string, args []string) (string, error) {
+	t.Helper()
+	command := exec.CommandContext(t.Context(), Tool(t, tool), args...)
+	command.Dir = Root(t)
+	command.Env = []string{"KUBECONFIG=" + kubeconfig, "HOME=" + filepath.Dir(kubeconfig)}
+	var stderr bytes.Buffer
+	command.Stderr = &stderr
+	output, err := command.Output()
+	if err != nil {
+		err = fmt.Errorf("%s %s: %w\n%s", tool, strings.Join(args, " "), err, &stderr)
+	}
+	return string(output), err
 }
 
 // unavailable skips a test that lacks a prerequisite, except under CI=true.

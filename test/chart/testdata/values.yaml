@@ -1,0 +1,22 @@
+image: {repository: example.com/dueline, tag: next, pullPolicy: Always}
+imagePullSecrets: [{name: pull}]
+controller:
+  replicas: 2
+  resources: {limits: {memory: 1Gi}}
+  priorityClassName: ""
+  nodeSelector: {role: control}
+  tolerations: [{key: control, operator: Exists}]
+  affinity:
+    nodeAffinity:
+      requiredDuringSchedulingIgnoredDuringExecution:
+        nodeSelectorTerms: [{matchExpressions: [{key: zone, operator: Exists}]}]
+  podAnnotations: {team: network}
+agent:
+  reportInterval: 1m30s
+  healthPort: 9000
+  bpffsPath: /run/bpf
+  maxUnavailable: 25%
+  tolerations: []
+  podAnnotations: {team: nodes}
+rbac: {aggregate: false}
+uninstall: {timeoutSeconds: 30}

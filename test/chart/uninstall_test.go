@@ -1,0 +1,133 @@
+package chart
+
+import (
+	"encoding/json"
+	"reflect"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	appsv1 "k8s.io/api/apps/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/apitest"
+)
+
+// playAgent confirms each generation of a node's plan until the test ends.
+func (c cluster) playAgent(t *testing.T, node string) {
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	running.Go(func() {
+		for ; t.Context().Err() == nil; time.Sleep(50 * time.Millisecond) {
+			if stored := plan(node); c.get(t, stored) == nil && stored.Status.ObservedGeneration != stored.Generation {
+				stored.Status.ObservedGeneration = stored.Generation
+				_ = c.Client.Status().Update(t.Context(), stored) // The next round tries again.
+			}
+		}
+	})
+}
+
+// shapeNode stores a plan that its agent has confirmed.
+func (c cluster) shapeNode(t *testing.T, node string) {
+	t.Helper()
+	shaped := plan(node)
+	shaped.Spec.Links = []v1alpha1.LinkPlan{{Name: "uplink"}}
+	must(t, c.Client.Create(t.Context(), shaped))
+	shaped.Status.ObservedGeneration = shaped.Generation
+	must(t, c.Client.Status().Update(t.Context(), shaped))
+}
+
+// uninstall runs the command, and wants the status and the text in what it prints.
+func (c cluster) uninstall(t *testing.T, wantStatus int, wantText string, args ...string) string {
+	t.Helper()
+	status, stdout, stderr := dueline(t.Context(), append([]string{"uninstall", "--kubeconfig", c.Kubeconfig}, args...)...)
+	if status != wantStatus || !strings.Contains(stdout+stderr, wantText) {
+		t.Fatalf("status %d, want %d and %q:\n%s%s", status, wantStatus, wantText, stdout, stderr)
+	}
+	return stdout
+}
+
+// The subtests go on from each other.
+func TestKustomizeInstallAndUninstall(t *testing.T) {
+	c := cluster{apitest.StartBare(t)}
+	t.Run("nothing is installed", func(t *testing.T) {
+		c.uninstall(t, 0, "Cleared 0 of 0 nodes", "--force")
+	})
+
+	c.run(t, "kubectl", "apply", "--kustomize", "config", "--warnings-as-errors")
+	c.applyObjects(t)
+	c.shapeNode(t, "a")
+	c.shapeNode(t, "b")
+	flow := &v1alpha1.Flow{ObjectMeta: metav1.ObjectMeta{Namespace: "default", Name: "voice"}}
+	must(t, c.get(t, flow))
+	flow.Status.Bound = "4ms"
+	meta.SetStatusCondition(&flow.Status.Conditions, metav1.Condition{Type: v1alpha1.ConditionProgrammed, Status: metav1.ConditionTrue, Reason: "Programmed"})
+	must(t, c.Client.Status().Update(t.Context(), flow))
+
+	wantUntouched := func(t *testing.T) {
+		t.Helper()
+		stored := plan("a")
+		must(t, c.get(t, stored))
+		must(t, c.get(t, flow))
+		if stored.Generation != 1 || flow.Status.Bound != "4ms" {
+			t.Fatalf("the plan has generation %d and the Flow the status %+v", stored.Generation, flow.Status)
+		}
+	}
+	t.Run("bad input or the wrong namespace changes nothing", func(t *testing.T) {
+		c.uninstall(t, 2, "--timeout", "--timeout=0s")
+		c.uninstall(t, 2, "elsewhere", "--context=elsewhere")
+		c.uninstall(t, 1, "give Dueline's --namespace", "--namespace=default")
+		wantUntouched(t)
+	})
+
+	t.Run("the controller must be gone first", func(t *testing.T) {
+		pod := c.startPod(t, "controller", "a")
+		c.uninstall(t, 1, "pod controller-a is still there", "--timeout=10ms")
+		wantUntouched(t)
+		deployment := &appsv1.Deployment{ObjectMeta: named("dueline-controller")}
+		if must(t, c.get(t, deployment)); *deployment.Spec.Replicas != 0 {
+			t.Errorf("the controller has %d replicas", *deployment.Spec.Replicas)
+		}
+		must(t, c.Client.Delete(t.Context(), pod, client.GracePeriodSeconds(0)))
+	})
+
+	t.Run("silent nodes keep an empty plan", func(t *testing.T) {
+		c.uninstall(t, 1, "may still be shaped:\n  a\n  b\n", "--timeout=10ms")
+		stored := plan("b")
+		if must(t, c.get(t, stored)); len(stored.Spec.Links) != 0 {
+			t.Errorf("the plan still has %v", stored.Spec.Links)
+		}
+		var after v1alpha1.Flow
+		must(t, c.Client.Get(t.Context(), client.ObjectKeyFromObject(flow), &after))
+		if !meta.IsStatusConditionFalse(after.Status.Conditions, v1alpha1.ConditionProgrammed) || after.Status.Bound != "" {
+			t.Errorf("the Flow still claims %+v", after.Status)
+		}
+	})
+
+	t.Run("a second run finishes the nodes that answer", func(t *testing.T) {
+		c.playAgent(t, "a")
+		stored := plan("a")
+		eventually(t, "the agent's report", func() bool { return c.get(t, stored) == nil && stored.Status.ObservedGeneration == 2 })
+		var got map[string][]string
+		must(t, json.Unmarshal([]byte(c.uninstall(t, 1, "", "--timeout=10ms", "-o", "json")), &got))
+		if want := map[string][]string{"cleared": {"a"}, "uncleared": {"b"}}; !reflect.DeepEqual(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+		if errA, errB := c.get(t, plan("a")), c.get(t, plan("b")); !apierrors.IsNotFound(errA) || errB != nil {
+			t.Errorf("reading the plans: %v and %v; want only the second to be there", errA, errB)
+		}
+	})
+
+	t.Run("force gives up on the rest", func(t *testing.T) {
+		c.uninstall(t, 0, "may still be shaped:\n  b\n", "--timeout=10ms", "--force")
+		if err := c.get(t, plan("b")); !apierrors.IsNotFound(err) {
+			t.Errorf("reading the plan: %v", err)
+		}
+		c.wantObjects(t)
+	})
+}
