@@ -198,4 +198,6 @@ const (
 	ExcessBestEffort Excess = "BestEffort"
 	// ExcessDrop drops them.
 	ExcessDrop Excess = "Drop"
+	// ExcessMark keeps them in order with the flow, as far as the Link's excessDelay allows.
+	ExcessMark Excess = "Mark"
 )

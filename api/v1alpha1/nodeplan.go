@@ -92,6 +92,21 @@ type LinkPlan struct {
 	// DSCP is set on conforming packets and cleared from all others.
 	// +optional
 	DSCP *int32 `json:"dscp,omitempty"`
+	// ExcessDelayNanoseconds is α: how much marked packets may add to the wait of
+	// a conforming one.
+	// +optional
+	ExcessDelayNanoseconds int64 `json:"excessDelayNanoseconds,omitempty"`
+	// Aggregates share the link's egress with its flows.
+	// +optional
+	Aggregates []AggregatePlan `json:"aggregates,omitempty"`
+	// Stamps is true on every link while any Aggregate has gateways. Arrivals then
+	// lose their lag stamps, and nothing leaves with a stamp that the link did
+	// not make.
+	// +optional
+	Stamps bool `json:"stamps,omitempty"`
+	// Stampers names the set of senders whose stamps a gateway believes.
+	// +optional
+	Stampers string `json:"stampers,omitempty"`
 	// Egress is what happens to packets that leave by the interface.
 	// +optional
 	Egress LanePlan `json:"egress,omitzero"`
@@ -148,19 +163,39 @@ type FlowPlan struct {
 	// flow has no packets.
 	// +optional
 	Matches []MatchPlan `json:"matches,omitempty"`
+	// Observe is true for a flow with no contract, whose packets are best effort
+	// and are measured.
+	// +optional
+	Observe bool `json:"observe,omitempty"`
 	// Buckets must all have room for a packet to conform.
-	Buckets []BucketPlan `json:"buckets"`
+	// +optional
+	Buckets []BucketPlan `json:"buckets,omitempty"`
+	// PacketsPerSecond, if set, also limits the number of packets.
+	// +optional
+	PacketsPerSecond int64 `json:"packetsPerSecond,omitempty"`
+	// BurstPackets is how many may come at once under that limit.
+	// +optional
+	BurstPackets int64 `json:"burstPackets,omitempty"`
 	// MaxPacketBytes is the size of the largest packet that can conform.
-	MaxPacketBytes int32 `json:"maxPacketBytes"`
+	// +optional
+	MaxPacketBytes int32 `json:"maxPacketBytes,omitempty"`
 	// MinPacketBytes is the least that a packet is charged.
 	// +optional
 	MinPacketBytes int32 `json:"minPacketBytes,omitempty"`
 	// Class is p: under RPQ+ the flow's bound in this queue in units of Δ, and
-	// otherwise its rank, from 1. Zero is a plain rate limit.
+	// otherwise its rank, from 1. Zero is for a plain rate limit, and for a
+	// member of an aggregate.
 	// +optional
 	Class int64 `json:"class,omitempty"`
+	// Aggregate names the one of the link's aggregates that the flow is in.
+	// +optional
+	Aggregate string `json:"aggregate,omitempty"`
+	// ClockRateBitsPerSecond is the rate of each pod's guaranteed rate clock there.
+	// +optional
+	ClockRateBitsPerSecond int64 `json:"clockRateBitsPerSecond,omitempty"`
 	// LateNanoseconds is the time in this queue past which a packet counts as
-	// late: the flow's share of its bound here, host latency included.
+	// late: the flow's share of its bound here, host latency included. For a member
+	// of an aggregate it counts from the packet's guaranteed rate clock.
 	// +optional
 	LateNanoseconds int64 `json:"lateNanoseconds,omitempty"`
 	// Excess is what happens to packets that do not conform.

@@ -43,6 +43,9 @@ type LinkReport struct {
 	// Flows has an entry for each flow of the link, in either direction.
 	// +optional
 	Flows []FlowReport `json:"flows,omitempty"`
+	// Relays has an entry for each aggregate that the node is a gateway of.
+	// +optional
+	Relays []RelayReport `json:"relays,omitempty"`
 }
 
 // FlowReport is the state of one flow on one link.
@@ -58,6 +61,28 @@ type FlowReport struct {
 	// Counters are summed over the pods that the flow has here now.
 	// +optional
 	Counters Counters `json:"counters,omitzero"`
+	// Observation is what an observed flow has sent, once it has.
+	// +optional
+	Observation *ObservationReport `json:"observation,omitempty"`
+}
+
+// ObservationReport measures a flow's traffic. Each figure but the packets is that of
+// the most demanding of its pods on the node.
+type ObservationReport struct {
+	// Packets is how many were measured.
+	Packets int64 `json:"packets"`
+	// SpanNanoseconds is the time from the first to the last.
+	SpanNanoseconds int64 `json:"spanNanoseconds"`
+	// MeanBitsPerSecond is the rate over that time, or over a second if it is less.
+	MeanBitsPerSecond int64 `json:"meanBitsPerSecond"`
+	// MinPacketBytes is the size of the smallest packet.
+	MinPacketBytes int32 `json:"minPacketBytes"`
+	// MaxPacketBytes is the size of the largest.
+	MaxPacketBytes int32 `json:"maxPacketBytes"`
+	// Buckets have, for six rates in each decade from 10 kbit/s to 70 Gbit/s, the
+	// least burst that would have passed every packet. One over 1 GiB means that
+	// the rate is far too low.
+	Buckets []BucketPlan `json:"buckets"`
 }
 
 // Fault says why something is not enforced.

@@ -295,6 +295,89 @@ spec:
                 items:
                   description: LinkPlan is one Link on one node.
                   properties:
+                    aggregates:
+                      description: Aggregates share the link's egress with its flows.
+                      items:
+                        description: |-
+                          AggregatePlan is one Aggregate's share of one link. Its packets are served in the
+                          order of their keys: the guaranteed rate clock at a member's own node, and the
+                          arrival less the stamped lag at a gateway.
+                        properties:
+                          byArrival:
+                            description: ByArrival makes a gateway ignore the lag,
+                              which is FIFO aggregation.
+                            type: boolean
+                          class:
+                            description: |-
+                              Class limits what is served ahead of the link's flows. The rest is served
+                              behind them, and ahead of best effort.
+                            properties:
+                              burstBytes:
+                                description: BurstBytes is the most room there can
+                                  be.
+                                format: int64
+                                type: integer
+                              rateBitsPerSecond:
+                                description: RateBitsPerSecond is the rate at which
+                                  room returns.
+                                format: int64
+                                type: integer
+                            required:
+                            - burstBytes
+                            - rateBitsPerSecond
+                            type: object
+                          lateNanoseconds:
+                            description: |-
+                              LateNanoseconds is how long after its key a relayed packet may leave before
+                              it counts as late.
+                            format: int64
+                            type: integer
+                          leadNanoseconds:
+                            description: LeadNanoseconds is how long before a busy
+                              period its first band starts.
+                            format: int64
+                            type: integer
+                          name:
+                            description: Name is the Aggregate's.
+                            type: string
+                          number:
+                            description: Number, from 1 to 32, names an Aggregate
+                              that has gateways in its stamps.
+                            format: int32
+                            type: integer
+                          quantumNanoseconds:
+                            description: QuantumNanoseconds is the width of each of
+                              the 512 bands of keys.
+                            format: int64
+                            type: integer
+                          relay:
+                            description: |-
+                              Relay is set on a gateway, and limits all that arrives with the number.
+                              What goes beyond it is best effort.
+                            properties:
+                              burstBytes:
+                                description: BurstBytes is the most room there can
+                                  be.
+                                format: int64
+                                type: integer
+                              rateBitsPerSecond:
+                                description: RateBitsPerSecond is the rate at which
+                                  room returns.
+                                format: int64
+                                type: integer
+                            required:
+                            - burstBytes
+                            - rateBitsPerSecond
+                            type: object
+                          stamp:
+                            description: Stamp is true if a gateway comes next.
+                            type: boolean
+                        required:
+                        - class
+                        - name
+                        - quantumNanoseconds
+                        type: object
+                      type: array
                     catchUpBytes:
                       description: CatchUpBytes is how much may leave at once to make
                         up for a late timer.
@@ -365,6 +448,10 @@ spec:
                           items:
                             description: FlowPlan is one Flow's contract in one lane.
                             properties:
+                              aggregate:
+                                description: Aggregate names the one of the link's
+                                  aggregates that the flow is in.
+                                type: string
                               buckets:
                                 description: Buckets must all have room for a packet
                                   to conform.
@@ -386,6 +473,11 @@ spec:
                                   - rateBitsPerSecond
                                   type: object
                                 type: array
+                              burstPackets:
+                                description: BurstPackets is how many may come at
+                                  once under that limit.
+                                format: int64
+                                type: integer
                               cidrs:
                                 description: |-
                                   CIDRs are, for a flow that is not about pods, the addresses on this node's
@@ -396,7 +488,13 @@ spec:
                               class:
                                 description: |-
                                   Class is p: under RPQ+ the flow's bound in this queue in units of Δ, and
-                                  otherwise its rank, from 1. Zero is a plain rate limit.
+                                  otherwise its rank, from 1. Zero is for a plain rate limit, and for a
+                                  member of an aggregate.
+                                format: int64
+                                type: integer
+                              clockRateBitsPerSecond:
+                                description: ClockRateBitsPerSecond is the rate of
+                                  each pod's guaranteed rate clock there.
                                 format: int64
                                 type: integer
                               excess:
@@ -414,7 +512,8 @@ spec:
                               lateNanoseconds:
                                 description: |-
                                   LateNanoseconds is the time in this queue past which a packet counts as
-                                  late: the flow's share of its bound here, host latency included.
+                                  late: the flow's share of its bound here, host latency included. For a member
+                                  of an aggregate it counts from the packet's guaranteed rate clock.
                                 format: int64
                                 type: integer
                               matches:
@@ -462,6 +561,16 @@ spec:
                               namespace:
                                 description: Namespace is the Flow's.
                                 type: string
+                              observe:
+                                description: |-
+                                  Observe is true for a flow with no contract, whose packets are best effort
+                                  and are measured.
+                                type: boolean
+                              packetsPerSecond:
+                                description: PacketsPerSecond, if set, also limits
+                                  the number of packets.
+                                format: int64
+                                type: integer
                               pods:
                                 description: |-
                                   Pods are the UIDs of this node's pods that each get the contract: senders
@@ -473,9 +582,7 @@ spec:
                                 description: UID is the Flow's.
                                 type: string
                             required:
-                            - buckets
                             - excess
-                            - maxPacketBytes
                             - name
                             type: object
                           type: array
@@ -491,6 +598,12 @@ spec:
                           format: int64
                           type: integer
                       type: object
+                    excessDelayNanoseconds:
+                      description: |-
+                        ExcessDelayNanoseconds is α: how much marked packets may add to the wait of
+                        a conforming one.
+                      format: int64
+                      type: integer
                     ingress:
                       description: |-
                         Ingress is what happens to packets that arrive by it. They are queued only
@@ -507,6 +620,10 @@ spec:
                           items:
                             description: FlowPlan is one Flow's contract in one lane.
                             properties:
+                              aggregate:
+                                description: Aggregate names the one of the link's
+                                  aggregates that the flow is in.
+                                type: string
                               buckets:
                                 description: Buckets must all have room for a packet
                                   to conform.
@@ -528,6 +645,11 @@ spec:
                                   - rateBitsPerSecond
                                   type: object
                                 type: array
+                              burstPackets:
+                                description: BurstPackets is how many may come at
+                                  once under that limit.
+                                format: int64
+                                type: integer
                               cidrs:
                                 description: |-
                                   CIDRs are, for a flow that is not about pods, the addresses on this node's
@@ -538,7 +660,13 @@ spec:
                               class:
                                 description: |-
                                   Class is p: under RPQ+ the flow's bound in this queue in units of Δ, and
-                                  otherwise its rank, from 1. Zero is a plain rate limit.
+                                  otherwise its rank, from 1. Zero is for a plain rate limit, and for a
+                                  member of an aggregate.
+                                format: int64
+                                type: integer
+                              clockRateBitsPerSecond:
+                                description: ClockRateBitsPerSecond is the rate of
+                                  each pod's guaranteed rate clock there.
                                 format: int64
                                 type: integer
                               excess:
@@ -556,7 +684,8 @@ spec:
                               lateNanoseconds:
                                 description: |-
                                   LateNanoseconds is the time in this queue past which a packet counts as
-                                  late: the flow's share of its bound here, host latency included.
+                                  late: the flow's share of its bound here, host latency included. For a member
+                                  of an aggregate it counts from the packet's guaranteed rate clock.
                                 format: int64
                                 type: integer
                               matches:
@@ -604,6 +733,16 @@ spec:
                               namespace:
                                 description: Namespace is the Flow's.
                                 type: string
+                              observe:
+                                description: |-
+                                  Observe is true for a flow with no contract, whose packets are best effort
+                                  and are measured.
+                                type: boolean
+                              packetsPerSecond:
+                                description: PacketsPerSecond, if set, also limits
+                                  the number of packets.
+                                format: int64
+                                type: integer
                               pods:
                                 description: |-
                                   Pods are the UIDs of this node's pods that each get the contract: senders
@@ -615,9 +754,7 @@ spec:
                                 description: UID is the Flow's.
                                 type: string
                             required:
-                            - buckets
                             - excess
-                            - maxPacketBytes
                             - name
                             type: object
                           type: array
@@ -681,6 +818,16 @@ spec:
                         and only reports the interface's name, speed and MTU.
                       format: int64
                       type: integer
+                    stampers:
+                      description: Stampers names the set of senders whose stamps
+                        a gateway believes.
+                      type: string
+                    stamps:
+                      description: |-
+                        Stamps is true on every link while any Aggregate has gateways. Arrivals then
+                        lose their lag stamps, and nothing leaves with a stamp that the link did
+                        not make.
+                      type: boolean
                   required:
                   - name
                   type: object
@@ -879,6 +1026,64 @@ spec:
                           namespace:
                             description: Namespace is the Flow's.
                             type: string
+                          observation:
+                            description: Observation is what an observed flow has
+                              sent, once it has.
+                            properties:
+                              buckets:
+                                description: |-
+                                  Buckets have, for six rates in each decade from 10 kbit/s to 70 Gbit/s, the
+                                  least burst that would have passed every packet. One over 1 GiB means that
+                                  the rate is far too low.
+                                items:
+                                  description: BucketPlan is a leaky bucket.
+                                  properties:
+                                    burstBytes:
+                                      description: BurstBytes is the most room there
+                                        can be.
+                                      format: int64
+                                      type: integer
+                                    rateBitsPerSecond:
+                                      description: RateBitsPerSecond is the rate at
+                                        which room returns.
+                                      format: int64
+                                      type: integer
+                                  required:
+                                  - burstBytes
+                                  - rateBitsPerSecond
+                                  type: object
+                                type: array
+                              maxPacketBytes:
+                                description: MaxPacketBytes is the size of the largest.
+                                format: int32
+                                type: integer
+                              meanBitsPerSecond:
+                                description: MeanBitsPerSecond is the rate over that
+                                  time, or over a second if it is less.
+                                format: int64
+                                type: integer
+                              minPacketBytes:
+                                description: MinPacketBytes is the size of the smallest
+                                  packet.
+                                format: int32
+                                type: integer
+                              packets:
+                                description: Packets is how many were measured.
+                                format: int64
+                                type: integer
+                              spanNanoseconds:
+                                description: SpanNanoseconds is the time from the
+                                  first to the last.
+                                format: int64
+                                type: integer
+                            required:
+                            - buckets
+                            - maxPacketBytes
+                            - meanBitsPerSecond
+                            - minPacketBytes
+                            - packets
+                            - spanNanoseconds
+                            type: object
                         required:
                         - name
                         type: object
@@ -894,6 +1099,76 @@ spec:
                     name:
                       description: Name is the Link's.
                       type: string
+                    relays:
+                      description: Relays has an entry for each aggregate that the
+                        node is a gateway of.
+                      items:
+                        description: RelayReport is the state of one Aggregate on
+                          one link of a gateway.
+                        properties:
+                          counters:
+                            description: Counters are those of the packets that came
+                              from other nodes.
+                            properties:
+                              conformingBytes:
+                                description: ConformingBytes is their size.
+                                format: int64
+                                type: integer
+                              conformingPackets:
+                                description: ConformingPackets kept to the contract.
+                                format: int64
+                                type: integer
+                              droppedBytes:
+                                description: DroppedBytes is their size.
+                                format: int64
+                                type: integer
+                              droppedPackets:
+                                description: DroppedPackets went beyond the contract
+                                  and were dropped for it.
+                                format: int64
+                                type: integer
+                              excessBytes:
+                                description: ExcessBytes is their size.
+                                format: int64
+                                type: integer
+                              excessPackets:
+                                description: ExcessPackets went beyond the contract
+                                  and were passed on with no promise.
+                                format: int64
+                                type: integer
+                              latePackets:
+                                description: LatePackets conformed, yet were queued
+                                  for longer than admission allowed.
+                                format: int64
+                                type: integer
+                              worstQueuedNanoseconds:
+                                description: WorstQueuedNanoseconds is the longest
+                                  that a conforming packet was queued.
+                                format: int64
+                                type: integer
+                            type: object
+                          fault:
+                            description: Fault is set when its packets are not served
+                              as planned.
+                            properties:
+                              message:
+                                description: Message is for people.
+                                type: string
+                              reason:
+                                description: Reason is a CamelCase word, fit for a
+                                  condition.
+                                type: string
+                            required:
+                            - message
+                            - reason
+                            type: object
+                          name:
+                            description: Name is the Aggregate's.
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      type: array
                     speedBitsPerSecond:
                       description: |-
                         SpeedBitsPerSecond is the interface's speed; zero where it is unknown, or
