@@ -133,6 +133,7 @@ func TestNewProcessAdoptsTheStateWithNoGapLossOrBurst(t *testing.T) {
 }
 
 func TestLeastPrivilegesLeaveNoTrace(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	before := n.KernelState()
@@ -143,6 +144,7 @@ func TestLeastPrivilegesLeaveNoTrace(t *testing.T) {
 }
 
 func TestMissingPrivilegeOrMountIsReported(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	before, plan := n.KernelState(), planOf(uplink(mbit))
 	for _, report := range []Report{
@@ -158,6 +160,7 @@ func TestMissingPrivilegeOrMountIsReported(t *testing.T) {
 
 // The old programs are out of reach, so they stay attached, but do nothing.
 func TestAgentThatLostItsPinsStartsAfresh(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	old := fullPlan(pod)

@@ -47,6 +47,7 @@ func (n *node) acceptAll(device string, attach ebpf.AttachType) func() int {
 }
 
 func TestProgramThatEndsTheChainRunsAfterOurs(t *testing.T) {
+	t.Parallel()
 	for _, when := range []string{"before", "after"} {
 		t.Run(when, func(t *testing.T) {
 			n := newNode(t)
@@ -91,6 +92,7 @@ func (n *node) mirror(device, where string) func() string {
 }
 
 func TestForeignFiltersWorkBesideOursAndSurviveThem(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
 		pod := n.AddPod(1)
@@ -112,6 +114,7 @@ func TestForeignFiltersWorkBesideOursAndSurviveThem(t *testing.T) {
 }
 
 func TestFilterAddedToOurClsactSurvives(t *testing.T) {
+	t.Parallel()
 	n := newNode(t, withoutTCX)
 	n.apply(planOf(uplink(mbit)))
 	count := n.mirror("eth0", "egress")
@@ -123,6 +126,7 @@ func TestFilterAddedToOurClsactSurvives(t *testing.T) {
 }
 
 func TestForeignIngressQdiscSurvives(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
 		pod := n.AddPod(1)
@@ -145,6 +149,7 @@ func TestForeignIngressQdiscSurvives(t *testing.T) {
 }
 
 func TestForeignShaperIsReportedAndLeftAlone(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	plan := planOf(uplink(20*mbit, voiceFlow()))
 	for _, qdisc := range []string{"tbf rate 10mbit burst 16k limit 64k", "tbf rate 100gbit burst 16m limit 64m", "htb"} {
@@ -159,6 +164,7 @@ func TestForeignShaperIsReportedAndLeftAlone(t *testing.T) {
 }
 
 func TestFilterThatErasesThePodsTagIsReported(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.AddBridge()
 	pod := n.AddBridgedPod(1, "pod1")
@@ -169,6 +175,7 @@ func TestFilterThatErasesThePodsTagIsReported(t *testing.T) {
 
 // This is how the CNI bandwidth plugin limits what a pod sends.
 func TestPodIsKnownAfterATripThroughAnIFB(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.AddBridge()
 	pod := n.AddBridgedPod(1, "pod1")

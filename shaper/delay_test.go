@@ -113,6 +113,28 @@ func TestNeighborDiscoveryAndControlTrafficPassAFlood(t *testing.T) {
 	wantQueued(t, results[3])
 }
 
+// The peer calls a control port, as a load balancer's health check does. The node
+// calls the pod, as the kubelet does, although the pod's limits let nothing through.
+func TestProbesPassFloodsAndLimits(t *testing.T) {
+	n := newNode(t)
+	starved, bulk := n.AddPod(1), n.AddPod(2)
+	link := uplink(10*mbit, rateLimit("out", Bucket{1, 1}, "starved"))
+	link.Ingress.Flows = []Flow{rateLimit("in", Bucket{1, 1}, "starved"), voiceFlow("bulk")}
+	n.apply(planOf(link, podOf("starved", starved.V4), podOf("bulk", bulk.V4)))
+
+	check, answer := voice(n.Peer, n.Node, kt.Node4), voice(n.Node, n.Peer, kt.Peer4)
+	check.Destination, answer.Destination, answer.Rate = at(kt.Node4, 6443), at(kt.Peer4, 6443), 200e3
+	results := kt.Send(t, time.Second, check, answer, voice(n.Node, starved, starved.V4), voice(starved, n.Node, kt.Node4),
+		blast(bulk, n.Peer, at(kt.Peer4, 9000), 40*mbit), blast(n.Peer, bulk, at(bulk.V4, 9000), 40*mbit))
+	for _, result := range results[:4] {
+		if result.Sent == 0 || result.Lost() > 0 || result.Percentile(90) > voiceBound {
+			t.Errorf("want no loss and p90 within %v; got %v", voiceBound, result)
+		}
+	}
+	wantQueued(t, results[4])
+	wantQueued(t, results[5])
+}
+
 // Two flows keep the queue busy while its order changes under them.
 func TestChangingTheScheduleLosesAndReordersNothing(t *testing.T) {
 	n := newNode(t)

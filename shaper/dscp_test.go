@@ -25,6 +25,7 @@ func withTrafficClass(p packet, class uint8) packet {
 }
 
 func TestDSCPIsSetOnConformingPacketsAndClearedFromTheRest(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	link := uplink(mbit, roomy("voice", udpTo(5004)...))
 	link.DSCP = new(uint8(46))
@@ -51,6 +52,7 @@ func TestDSCPIsSetOnConformingPacketsAndClearedFromTheRest(t *testing.T) {
 
 // The peer's stack would drop a packet whose checksums were wrong.
 func TestPeerSeesTheDSCPOnlyOnConformingPackets(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	caller, other := n.AddPod(1), n.AddPod(2)
 	link := uplink(50*mbit, voiceFlow("caller"))

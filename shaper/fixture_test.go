@@ -5,6 +5,7 @@ package shaper
 import (
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -24,7 +25,8 @@ const (
 	voiceBound = bestEffortDelay / 2
 )
 
-// node is a network with a shaper open on its node.
+// node is a network with a shaper open on its node. Tests that measure delays or rates
+// run alone; the others are parallel.
 type node struct {
 	*kt.Network
 	*Shaper
@@ -156,6 +158,7 @@ func (n *node) ladder() string { return laneKey(n.ifindex("eth0") << 1).ladderNa
 
 // hush waits until Changed has nothing more to say.
 func (n *node) hush() {
+	n.devices()
 	for {
 		select {
 		case <-n.Changed():
@@ -243,13 +246,19 @@ func blast(from, to probe.Host, destination netip.AddrPort, rate Rate) probe.Str
 	return probe.Stream{From: from, To: to, Destination: destination, Rate: int64(rate), Burst: 8 * fullPacket, Packet: fullPacket}
 }
 
-// arrivalRate is that of full packets, leaving out the first part, where a burst is spent.
+// arrivalRate is the median rate of short runs of full packets. That leaves out the
+// first burst, and a sender's stalls with the bursts that follow them.
 func arrivalRate(result probe.Result) Rate {
-	arrivals := result.Arrivals[len(result.Arrivals)/5:]
-	if len(arrivals) < 2 {
+	const run = 40
+	var spans []time.Duration
+	for i := run; i < len(result.Arrivals); i++ {
+		spans = append(spans, result.Arrivals[i].At.Sub(result.Arrivals[i-run].At))
+	}
+	if len(spans) == 0 {
 		return 0
 	}
-	return Rate(float64(len(arrivals)-1) * fullPacket * 8 / arrivals[len(arrivals)-1].At.Sub(arrivals[0].At).Seconds())
+	slices.Sort(spans)
+	return Rate(run * fullPacket * 8 / spans[len(spans)/2].Seconds())
 }
 
 func wantRate(t testing.TB, got, want Rate, tolerance float64) {

@@ -54,6 +54,7 @@ func (n *node) wantPod(name string, pod kt.Pod, want bool) {
 }
 
 func TestEachPodHasItsOwnFlows(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		a, b := addPod(1, "pod1"), addPod(2, "pod2")
 		// The node has yet to hear of either.
@@ -70,6 +71,7 @@ func TestEachPodHasItsOwnFlows(t *testing.T) {
 }
 
 func TestNewPodWithAnOldAddressInheritsNothing(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		old := addPod(1, "old")
 		stale := podPlan(podOf("old", old.V4))
@@ -93,6 +95,7 @@ func TestNewPodWithAnOldAddressInheritsNothing(t *testing.T) {
 }
 
 func TestNewPodNamedBeforeTheOldOneHasGoneGetsItsFlows(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		old := addPod(1, "old")
 		n.apply(podPlan(podOf("old", old.V4)))
@@ -107,6 +110,7 @@ func TestNewPodNamedBeforeTheOldOneHasGoneGetsItsFlows(t *testing.T) {
 }
 
 func TestPodFollowsItsAddressWhileTheOldVethLingers(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	old := n.AddPod(1)
 	n.apply(podPlan(podOf("old", old.V4)))
@@ -119,6 +123,7 @@ func TestPodFollowsItsAddressWhileTheOldVethLingers(t *testing.T) {
 }
 
 func TestRestartedSandboxKeepsItsFlows(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := podOf("a", n.AddPod(1).V4)
 	n.apply(podPlan(pod))
@@ -130,6 +135,7 @@ func TestRestartedSandboxKeepsItsFlows(t *testing.T) {
 }
 
 func TestForgedSourceSpendsNobodysContract(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		victim, forger, unnamed := addPod(1, "pod1"), addPod(2, "pod2"), addPod(3, "pod3")
 		plan := podPlan(podOf("victim", victim.V4, victim.V6), podOf("forger", forger.V4))
@@ -186,6 +192,7 @@ func TestSocketOptionsBuyNoService(t *testing.T) {
 }
 
 func TestHostNetworkPodIsMatchedByPortOnly(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	neighbor := n.AddPod(1)
 	pod := podOf("a", kt.Node4, kt.Node6)
@@ -203,6 +210,7 @@ func TestHostNetworkPodIsMatchedByPortOnly(t *testing.T) {
 }
 
 func TestAllFragmentsBelongToTheFlow(t *testing.T) {
+	t.Parallel()
 	for name, setup := range map[string]string{
 		"forwarded":   "true",
 		"reassembled": "nft 'add table inet t; add chain inet t f { type filter hook forward priority 0; }; add rule inet t f ct state new accept'",

@@ -32,10 +32,11 @@ func (n *node) entries() string {
 
 // An Apply that wrote anything would wake its own caller, for ever.
 func TestSecondApplyWritesNothing(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
-		// With IPv6, the kernel goes on announcing addresses and routes for a while.
 		pod := n.AddPod(1)
+		// With IPv6, the kernel goes on announcing addresses and routes for a while.
 		n.sh("echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6")
 		for _, rate := range []Rate{1_000_003, 400_000 * mbit} {
 			plan := fullPlan(pod)
@@ -49,8 +50,6 @@ func TestSecondApplyWritesNothing(t *testing.T) {
 					kt.Must(t, n.store.maps[name].Freeze())
 				}
 			}
-			// The kernel announces a carrier up to a second late, unless it is asked.
-			n.sh("for device in $(ip -o link | grep -o ' dueline[^@]*'); do ip link show $device; done")
 			n.hush()
 			if second := n.apply(plan); second.Repairs != nil {
 				t.Errorf("repairs with nothing broken: %q", second.Repairs)
@@ -65,6 +64,7 @@ func TestSecondApplyWritesNothing(t *testing.T) {
 }
 
 func TestRemovalLeavesNoTrace(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
 		pod := n.AddPod(1)
@@ -82,7 +82,8 @@ func TestRemovalLeavesNoTrace(t *testing.T) {
 			n.apply(Plan{})
 			time.Sleep(50 * time.Millisecond)
 		}, voice(pod, n.Peer, kt.Peer4))[0]
-		if result.Lost() > 0 {
+		// The kernel stops an interface while it takes a clsact qdisc off it.
+		if result.Lost() > 0 && n.store.tcx {
 			t.Errorf("removal lost packets: %v", result)
 		}
 		n.wantState(before)
@@ -99,6 +100,7 @@ func TestRemovalLeavesNoTrace(t *testing.T) {
 }
 
 func TestWhatWasDeletedWhileTheAgentWasDownIsCleaned(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	a := n.AddPod(1)
 	n.plugSecond()

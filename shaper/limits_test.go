@@ -14,6 +14,7 @@ import (
 )
 
 func TestInvalidPlanChangesNothing(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.apply(planOf(uplink(mbit, voiceFlow())))
 	before := n.KernelState() + n.entries()
@@ -66,6 +67,7 @@ func hosts(count int) (all []netip.Prefix) {
 }
 
 func TestFlowThatDoesNotFitTheRulesDisplacesNone(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, func(o *Options) { o.maxRules = 100 })
 	older, newer, small := roomy("older", udpTo(portRange(5004, 30)...)...), roomy("newer", udpTo(portRange(6000, 30)...)...), roomy("small", udpTo(7000)...)
 	flowOf := func(port uint16) string { return r.classify(bpfProgDlEgress, ethernet(out4(udp(port, 0))), skb{}) }
@@ -87,6 +89,7 @@ func TestFlowThatDoesNotFitTheRulesDisplacesNone(t *testing.T) {
 }
 
 func TestFlowPastALimitIsRefusedAlone(t *testing.T) {
+	t.Parallel()
 	// Working out this flow's eight thousand million rules would never end.
 	vast := roomy("refused", Match{Ports: portRange(1, 65535), Peers: hosts(65536)})
 	scattered := roomy("refused", udpTo(9)...)
@@ -114,6 +117,7 @@ func TestFlowPastALimitIsRefusedAlone(t *testing.T) {
 }
 
 func TestNinthLinkIsRefusedUntilAnotherGoes(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	var plan Plan
 	for i := range maxLinks + 1 {

@@ -37,6 +37,7 @@ func (n *node) plugSecond() {
 }
 
 func TestZeroQueueLengthLosesNothing(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	n.sh("ip link set eth0 txqueuelen 0; ip link set pod1 txqueuelen 0")
@@ -49,6 +50,7 @@ func TestZeroQueueLengthLosesNothing(t *testing.T) {
 }
 
 func TestSecondLinkOnTheSameWireIsRefused(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.enslave()
 	for _, devices := range [][2]string{{"bond0", "eth0"}, {"eth0", "bond0"}, {"bond0", ""}} {
@@ -64,6 +66,7 @@ func TestSecondLinkOnTheSameWireIsRefused(t *testing.T) {
 }
 
 func TestPodThatABridgeSwitchesPastTheLinkIsReported(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.AddBridge()
 	pod := n.AddBridgedPod(1, "pod1")
@@ -103,6 +106,7 @@ func TestEachLinkHasItsOwnRate(t *testing.T) {
 }
 
 func TestFlowThatLeavesByAnotherInterfaceIsReported(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.plugSecond()
 	kt.Must(t, n.Node.Route("198.18.0.0/24", "eth1", far4.String()))
@@ -118,6 +122,7 @@ func TestFlowThatLeavesByAnotherInterfaceIsReported(t *testing.T) {
 }
 
 func TestVirtualInterfaceHasNoSpeed(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	before := n.KernelState()
 	want := LinkReport{Interface: "eth0", MTU: 1500}
@@ -132,6 +137,7 @@ func TestVirtualInterfaceHasNoSpeed(t *testing.T) {
 }
 
 func TestInterfaceThatCannotKeepABoundIsReported(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.sh("ip tuntap add tun0 mode tun; ip link add off0 type veth peer name jumbo0; ip link set jumbo0 mtu 9000 up")
 	for device, reason := range map[string]string{
@@ -145,6 +151,7 @@ func TestInterfaceThatCannotKeepABoundIsReported(t *testing.T) {
 }
 
 func TestMissingKernelFeatureIsNamedAndTrafficPasses(t *testing.T) {
+	t.Parallel()
 	n := newNode(t, func(o *Options) { o.probe = func() error { return errors.New("no DevMapHash") } })
 	before := n.KernelState()
 	fault := n.try(planOf(uplink(mbit, voiceFlow()))).Links[0].Fault
@@ -156,6 +163,7 @@ func TestMissingKernelFeatureIsNamedAndTrafficPasses(t *testing.T) {
 }
 
 func TestOverheadEditRebuildsTheLadderAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	plan := planOf(uplink(20*mbit, voiceFlow()))
 	n.apply(plan)

@@ -11,6 +11,7 @@ import (
 )
 
 func TestMostSpecificFlowWins(t *testing.T) {
+	t.Parallel()
 	local := func(prefix string, flow Flow) Flow {
 		flow.Local = prefixes(prefix)
 		return flow
@@ -43,6 +44,7 @@ func TestMostSpecificFlowWins(t *testing.T) {
 }
 
 func TestPacketThatANarrowCIDRsFlowMissesGoesToAWiderOne(t *testing.T) {
+	t.Parallel()
 	narrow := roomy("narrow", udpTo(80)...)
 	narrow.Local = prefixes("192.0.2.1/32")
 	r := newRig(t)
@@ -53,6 +55,7 @@ func TestPacketThatANarrowCIDRsFlowMissesGoesToAWiderOne(t *testing.T) {
 }
 
 func TestArrivalsAreMatchedTheOtherWayRound(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	pod := r.AddPod(1)
 	flow := roomy("inbound", Match{Ports: []uint16{5004}, Peers: prefixes("203.0.113.0/24")})
@@ -81,6 +84,7 @@ func TestArrivalsAreMatchedTheOtherWayRound(t *testing.T) {
 }
 
 func TestPodCannotDressItsPacketsUp(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	pod := r.AddPod(1)
 	limit := roomy("own", Match{Peers: prefixes("192.0.2.0/24", "2001:db8::/64")})

@@ -61,6 +61,7 @@ func (r *rig) enqueue(flow int) fate {
 }
 
 func TestBandsOrderPacketsAsRotatingQueuesDo(t *testing.T) {
+	t.Parallel()
 	const rotation = 100 * time.Microsecond
 	type waiting struct {
 		number int
@@ -110,6 +111,7 @@ func TestBandsOrderPacketsAsRotatingQueuesDo(t *testing.T) {
 }
 
 func TestOrderPastTheTableIsStaticPriority(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.program(classPlan(mbit, time.Millisecond, 4, 1, 2))
 	r.enqueue(0)
@@ -123,6 +125,7 @@ func TestOrderPastTheTableIsStaticPriority(t *testing.T) {
 
 // If it never ended, the lane would be left with static priority.
 func TestBusyPeriodEndsAlthoughAPacketWasLost(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.program(classPlan(mbit, time.Millisecond, 100, 1, 2))
 	first := r.enqueue(0).band()

@@ -89,6 +89,7 @@ func samples() []sample {
 }
 
 func TestParserFindsTheFlow(t *testing.T) {
+	t.Parallel()
 	r := newParserRig(t)
 	for _, sample := range samples() {
 		if got := r.classify(bpfProgDlEgress, ethernet(sample.packet), skb{}); got != sample.want {
@@ -98,6 +99,7 @@ func TestParserFindsTheFlow(t *testing.T) {
 }
 
 func TestLaterFragmentsFollowTheFirst(t *testing.T) {
+	t.Parallel()
 	r := newParserRig(t)
 	rest := packet{protocolUDP, make([]byte, 64)}
 	inVXLAN := func(inner packet) packet { return out4(vxlan(4789, inner)) }
@@ -121,6 +123,7 @@ func TestLaterFragmentsFollowTheFirst(t *testing.T) {
 }
 
 func TestLaterFragmentNeverSpendsTheNextContractInItsSlot(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.program(planOf(uplink(mbit, roomy("old", udpTo(5004)...))))
 	r.send(ethernet(fragment(kt.Node4, kt.Peer4, 1, 0, udp(5004, 0))))
@@ -150,6 +153,7 @@ func (r *rig) compare(frame []byte) {
 }
 
 func TestParserAgreesWithTheReferenceOnDamagedPackets(t *testing.T) {
+	t.Parallel()
 	r := newParserRig(t)
 	random := rand.New(rand.NewPCG(7, 8))
 	for _, sample := range samples() {

@@ -33,6 +33,7 @@ func (n *node) nat(hook, rule string) {
 }
 
 func TestFlowIsRecognisedInsideVXLAN(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		pod, other := addPod(1, "pod1"), addPod(2, "pod2")
 		n.overlay(4799)
@@ -76,6 +77,7 @@ func TestTCPInVXLANIsHeldToItsLimit(t *testing.T) {
 }
 
 func TestFlowIsRecognisedBehindNAT(t *testing.T) {
+	t.Parallel()
 	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		pod, other := addPod(1, "pod1"), addPod(2, "pod2")
 		n.nat("postrouting", "oifname eth0 masquerade")
@@ -111,6 +113,7 @@ func (n *node) pass(id string, from *testbed.Host, source, destination netip.Add
 }
 
 func TestInboundNATIsRecognisedOnceThePodHasSent(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	n.nat("prerouting", "ip daddr 192.0.2.1 udp dport 30004 dnat ip to 198.51.100.1:5004")
@@ -127,6 +130,7 @@ func TestInboundNATIsRecognisedOnceThePodHasSent(t *testing.T) {
 }
 
 func TestMasqueradedPortPassesToItsNextUser(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	a, b := n.AddPod(1), n.AddPod(2)
 	n.nat("postrouting", "oifname eth0 masquerade")
@@ -145,6 +149,7 @@ func TestMasqueradedPortPassesToItsNextUser(t *testing.T) {
 }
 
 func TestEncryptedTunnelIsReported(t *testing.T) {
+	t.Parallel()
 	for name, setup := range map[string]string{
 		"a tunnel device": "ip tuntap add wg0 mode tun; ip link set wg0 up; ip route add 203.0.113.0/24 dev wg0",
 		"IPsec":           "ip xfrm policy add dst 203.0.113.0/24 dir out tmpl src 192.0.2.1 dst 192.0.2.2 proto esp mode tunnel",

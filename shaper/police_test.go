@@ -70,6 +70,7 @@ func (r *rig) burst() (sent Size) {
 }
 
 func TestPolicerAgreesWithTheDefinitionToTheNanosecond(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for name, c := range map[string]struct {
 		buckets []Bucket
@@ -113,6 +114,7 @@ func TestPolicerAgreesWithTheDefinitionToTheNanosecond(t *testing.T) {
 }
 
 func TestOffloadedPacketIsPolicedAsItsSegments(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for name, wrap := range map[string]func(payload int) packet{
 		"TCP":          func(n int) packet { return out4(tcp(5004, n)) },
@@ -162,6 +164,7 @@ func TestOffloadedPacketIsPolicedAsItsSegments(t *testing.T) {
 }
 
 func TestIdleFlowSavesUpOnlyItsBurst(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.program(contractPlan(Bucket{400_000 * mbit, 20_000}))
 	for _, idle := range []time.Duration{0, time.Second, time.Hour, 100 * 365 * 24 * time.Hour} {
@@ -173,6 +176,7 @@ func TestIdleFlowSavesUpOnlyItsBurst(t *testing.T) {
 }
 
 func TestPacketOverTheLargestSizeNeverConforms(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	plan := contractPlan(Bucket{mbit, 100_000})
 	plan.Links[0].Egress.Flows[0].DropExcess = true
@@ -187,6 +191,7 @@ func TestPacketOverTheLargestSizeNeverConforms(t *testing.T) {
 }
 
 func TestEditKeepsWhatIsUsedOfEachBucket(t *testing.T) {
+	t.Parallel()
 	slow, mean, peak := Bucket{mbit, 100_000}, Bucket{8 * mbit, 20_000}, Bucket{80 * mbit, 5000}
 	r := newRig(t)
 	for name, c := range map[string]struct {
@@ -222,6 +227,7 @@ func TestEditKeepsWhatIsUsedOfEachBucket(t *testing.T) {
 }
 
 func TestTimeQueuedIsMeasuredForEveryPacket(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	plan := contractPlan(Bucket{mbit, 100_000})
 	plan.Links[0].Egress.Flows[0].Late = 2 * time.Millisecond
@@ -237,6 +243,7 @@ func TestTimeQueuedIsMeasuredForEveryPacket(t *testing.T) {
 }
 
 func TestProtectedBandsArePoliced(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	// The node's own neighbour discovery would draw on the same buckets.
 	r.sh("echo 1 >/proc/sys/net/ipv6/conf/eth0/disable_ipv6; ip link set eth0 arp off")

@@ -4,13 +4,17 @@ package shaper
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netlink"
 
 	kt "github.com/dueline/dueline/internal/kerneltest"
 )
@@ -37,14 +41,41 @@ func (n *node) wantInForce(pod kt.Pod) {
 
 // queueLayout is the devices' tc state, without what differs between two builds.
 func (n *node) queueLayout() string {
-	return n.sh(`for device in $(ip -o link | grep -o ' dueline[^@]*' | sort); do
-		echo $device; ip -d link show $device | grep -oE 'LOWER_UP|gso_max_segs [0-9]+|qlen [0-9]+'
-		(tc qdisc show dev $device; tc class show dev $device; tc filter show dev $device) |
-			sed -E 's/(direct_packets_stat|id|refcnt) [0-9]+//' | sort
-	done`)
+	n.t.Helper()
+	var lines, commands []string
+	for _, device := range n.devices() {
+		lines = append(lines, fmt.Sprint(device.Name, device.Flags&net.FlagUp, device.TxQLen, device.GSOMaxSegs))
+		for _, kind := range []string{"qdisc", "class", "filter"} {
+			commands = append(commands, kind+" show dev "+device.Name)
+		}
+	}
+	listing := n.sh("tc -batch - <<END\n" + strings.Join(commands, "\n") + "\nEND")
+	lines = append(lines, strings.Split(incidental.ReplaceAllString(listing, ""), "\n")...)
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
+}
+
+var incidental = regexp.MustCompile(`(direct_packets_stat|id|refcnt) \d+`)
+
+// devices are Dueline's own. Asking for each by index also makes the kernel announce
+// its carrier now, rather than up to a second late.
+func (n *node) devices() (ours []*netlink.LinkAttrs) {
+	n.t.Helper()
+	kt.Must(n.t, n.Node.Do(func() error {
+		links, err := netlink.LinkList()
+		for _, device := range links {
+			if isOurs(device) && err == nil {
+				_, err = netlink.LinkByIndex(device.Attrs().Index)
+				ours = append(ours, device.Attrs())
+			}
+		}
+		return err
+	}))
+	return ours
 }
 
 func TestWipedStateIsNoticedAndRepaired(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	n.apply(fullPlan(pod))
@@ -82,6 +113,7 @@ func TestWipedStateIsNoticedAndRepaired(t *testing.T) {
 }
 
 func TestDetachedProgramsAreNoticedAndPutBack(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
 		pod := n.AddPod(1)
@@ -118,6 +150,7 @@ func (n *node) detach(device string) {
 }
 
 func TestRemovedPinsArePutBack(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	plan := planOf(uplink(mbit))
 	n.apply(plan)
@@ -136,6 +169,7 @@ func TestRemovedPinsArePutBack(t *testing.T) {
 
 // No Apply follows the damage, as when the agent is down.
 func TestPacketsPassBrokenDevices(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	pod := n.AddPod(1)
 	for _, damage := range []string{
@@ -169,6 +203,7 @@ func TestPacketsPassBrokenDevices(t *testing.T) {
 }
 
 func TestPacketsThatPassABrokenLadderCountAsLate(t *testing.T) {
+	t.Parallel()
 	n := newNode(t)
 	n.apply(planOf(uplink(20*mbit, voiceFlow())))
 	n.sh("ip link del " + n.ladder())
@@ -179,6 +214,7 @@ func TestPacketsThatPassABrokenLadderCountAsLate(t *testing.T) {
 }
 
 func TestInterfaceIsPickedUpWhenItAppears(t *testing.T) {
+	t.Parallel()
 	eachHook(t, func(t *testing.T, option func(*Options)) {
 		n := newNode(t, option)
 		pod := n.AddPod(1)

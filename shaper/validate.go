@@ -13,6 +13,7 @@ const (
 	maxBurst    Size = 1 << 30
 	maxPacket   Size = 1 << 17
 	maxOverhead Size = 1<<16 - 1
+	maxMTU           = 1 << 20
 	maxBuckets       = 8
 	maxLinks         = 8
 )
@@ -50,8 +51,8 @@ func (l *Link) validate() error {
 		return fmt.Errorf("rate %d is not between 1 and %d", l.Rate, maxRate)
 	case l.Overhead < 0 || l.Overhead > maxOverhead:
 		return fmt.Errorf("overhead %d is not between 0 and %d", l.Overhead, maxOverhead)
-	case l.MTU < 0 || Size(l.MTU) > maxPacket:
-		return fmt.Errorf("MTU %d is not between 0 and %d", l.MTU, maxPacket)
+	case l.MTU < 0 || l.MTU > maxMTU:
+		return fmt.Errorf("MTU %d is not between 0 and %d", l.MTU, maxMTU)
 	case l.CatchUp < 0 || l.CatchUp > maxBurst || l.Offload < 0 || l.Offload > maxBurst:
 		return fmt.Errorf("catch-up and offload sizes must be between 0 and %d", maxBurst)
 	case l.DSCP != nil && *l.DSCP > 63:

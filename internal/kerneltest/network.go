@@ -175,9 +175,11 @@ func (n *Network) KernelState() string {
 		}
 		return nil
 	}))
+	var filters strings.Builder
 	for _, device := range links {
-		state.WriteString(Shell(n.t, n.Node, fmt.Sprintf("tc filter show dev %[1]s ingress; tc filter show dev %[1]s egress", device.Attrs().Name)))
+		fmt.Fprintf(&filters, "filter show dev %[1]s ingress\nfilter show dev %[1]s egress\n", device.Attrs().Name)
 	}
+	state.WriteString(Shell(n.t, n.Node, "tc -batch - <<END\n"+filters.String()+"END"))
 	pins, err := os.ReadDir(n.BPFFS)
 	Must(n.t, err)
 	fmt.Fprintln(&state, pins)

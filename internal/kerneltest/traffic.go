@@ -28,10 +28,16 @@ func During(t testing.TB, fn func(), streams ...probe.Stream) []probe.Result {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	results, errs := make([]probe.Result, len(streams)), make([]error, len(streams))
-	var running sync.WaitGroup
+	var starting, running sync.WaitGroup
+	starting.Add(len(streams))
 	for i, stream := range streams {
-		running.Go(func() { results[i], errs[i] = stream.Run(ctx) })
+		stream.Started = sync.OnceFunc(starting.Done)
+		running.Go(func() {
+			defer stream.Started() // it may fail to start
+			results[i], errs[i] = stream.Run(ctx)
+		})
 	}
+	starting.Wait()
 	fn()
 	cancel()
 	running.Wait()

@@ -19,6 +19,9 @@ const (
 	dialPatience = 10 * time.Second
 	// floodLimit ends a flood that its caller forgot.
 	floodLimit = 5 * time.Minute
+	// floodBuffer, shared among the streams, keeps a flood going while this process
+	// waits for a CPU.
+	floodBuffer = 4 << 20
 )
 
 // Flood is TCP connections that send as fast as they can.
@@ -33,10 +36,13 @@ type Flood struct {
 // whatever queue it meets.
 func StartFlood(from, to Host, destination netip.AddrPort, streams int) (*Flood, error) {
 	f := &Flood{}
+	buffer := max(floodBuffer/max(streams, 1), 256<<10)
 	ctx, cancel := context.WithTimeout(context.Background(), dialPatience)
 	defer cancel()
 	err := to.Do(func() (err error) {
-		var config net.ListenConfig
+		config := net.ListenConfig{Control: control(func(fd int) error {
+			return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)
+		})}
 		config.SetMultipathTCP(false)
 		f.listener, err = config.Listen(ctx, "tcp", destination.String())
 		return err
@@ -47,6 +53,9 @@ func StartFlood(from, to Host, destination netip.AddrPort, streams int) (*Flood,
 	dialer := net.Dialer{Control: control(func(fd int) error {
 		// Without Cubic, the kernel's default still makes a flood.
 		_ = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic")
+		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, buffer); err != nil {
+			return err
+		}
 		// What is unsent when the flood stops must not trickle out afterwards.
 		return unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
 	})}

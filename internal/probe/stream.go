@@ -48,6 +48,8 @@ type Stream struct {
 	On, Off time.Duration
 	// Count, if set, ends the stream after so many packets.
 	Count int
+	// Started, if set, is called once the sender is about to send.
+	Started func()
 	// Prepare may set options on the sender's socket.
 	Prepare func(fd int) error
 }
@@ -129,6 +131,9 @@ func (s Stream) Run(ctx context.Context) (Result, error) {
 		// The thread ends with this goroutine, and its priority with it.
 		runtime.LockOSThread()
 		_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), -20)
+		if s.Started != nil {
+			s.Started()
+		}
 		var err error
 		sent, err = s.send(ctx, out)
 		for deadline := time.Now().Add(settle); received.Load() < int64(sent) && time.Now().Before(deadline); {
