@@ -3,6 +3,7 @@
 package kerneltest
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -162,7 +163,7 @@ func (n *Network) KernelState() string {
 	state.WriteString(changesByItself.ReplaceAllString(Shell(n.t, n.Node, "ip -o link; ip -o -4 address; ip -4 route; tc qdisc"), ""))
 	var links []netlink.Link
 	Must(n.t, n.Node.Do(func() (err error) {
-		if links, err = netlink.LinkList(); err != nil {
+		if links, err = netlink.LinkList(); err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
 			return err
 		}
 		for _, device := range links {
@@ -179,7 +180,8 @@ func (n *Network) KernelState() string {
 	for _, device := range links {
 		fmt.Fprintf(&filters, "filter show dev %[1]s ingress\nfilter show dev %[1]s egress\n", device.Attrs().Name)
 	}
-	state.WriteString(Shell(n.t, n.Node, "tc -batch - <<END\n"+filters.String()+"END"))
+	// A device may go while we look.
+	state.WriteString(Shell(n.t, n.Node, "tc -force -batch - <<END || true\n"+filters.String()+"END"))
 	pins, err := os.ReadDir(n.BPFFS)
 	Must(n.t, err)
 	fmt.Fprintln(&state, pins)
