@@ -26,6 +26,7 @@ func (v *virtualClock) Enqueue(now Time, p *Packet) {
 	if a := flow.Aggregate; a != nil {
 		a.enqueue(now, p, flow, clock)
 		if !a.tagged {
+			a.clock.finish = Later(a.clock.finish, now)
 			v.tagNext(a)
 		}
 		return
@@ -50,9 +51,15 @@ func (v *virtualClock) Dequeue(Time) (*Packet, Time) {
 
 func (v *virtualClock) tagNext(a *Aggregate) {
 	p := a.queue.pop()
-	if a.tagged = p != nil; a.tagged {
-		v.tag(a.clock.advance(p.arrival, p.Size), p)
+	if a.tagged = p != nil; !a.tagged {
+		return
 	}
+	start := p.arrival
+	if a.Coordinated {
+		// Starting from a newcomer's arrival would cost the packets that it passes a turn.
+		start = a.clock.finish
+	}
+	v.tag(a.clock.advance(start, p.Size), p)
 }
 
 func (v *virtualClock) tag(tag Time, p *Packet) {

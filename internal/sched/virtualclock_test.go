@@ -42,3 +42,15 @@ func TestAMarkedPacketKeepsItsPlaceAndCostsItsFlowNoTurn(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestAnUrgentNewcomerCostsItsAggregateNoTurn(t *testing.T) {
+	link := newLink(sched.Flow{Aggregate: &sched.Aggregate{Rate: linkRate / 2, Coordinated: true}}, sched.Flow{Rate: linkRate / 4}, sched.Flow{Rate: linkRate / 4})
+	// The aggregate's turns are at 21, 41, 61 and 81, and the last flow's is at 110.
+	arrivals := []arrival{
+		{flow: 1, size: 100}, {at: us, size: 10}, {at: us, size: 10}, {at: us, size: 10},
+		{at: 70 * us, flow: 2, size: 10}, {at: 99 * us, size: 10, lag: time.Second},
+	}
+	if got, want := transmit(sched.NewVirtualClock(link), arrivals), []int{0, 1, 5, 2, 3, 4}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
