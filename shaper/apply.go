@@ -99,6 +99,9 @@ func (r *run) program() error {
 	if err := r.install(want); err != nil {
 		return err
 	}
+	if err := r.settleAggregates(); err != nil {
+		return err
+	}
 	if err := r.attachAll(); err != nil {
 		return err
 	}

@@ -46,6 +46,10 @@ func (r *run) compile() *compiled {
 		if !want.rules.addLane(lane, r.host) {
 			lane.report.fail(faultf(reasonLimit, "the node's table of %d rules is full", want.rules.capacity))
 		}
+		if !lane.ingress {
+			r.placeAggregates(lane)
+			r.compileRelays(want, slots, lane)
+		}
 	}
 	// Flows already in the kernel go first.
 	for _, inForce := range []bool{true, false} {
@@ -60,23 +64,49 @@ func (r *run) compile() *compiled {
 	return want
 }
 
+// compileRelays gives each aggregate that this host is a gateway of one contract.
+func (r *run) compileRelays(want *compiled, slots *slotAllocator, lane *lane) {
+	for _, a := range lane.link.Aggregates {
+		if a.Relay == nil {
+			continue
+		}
+		flow := &Flow{ID: a.Relay.ID, Aggregate: a.Name, Buckets: []Bucket{a.Relay.Bucket}, MaxPacket: maxPacket, Late: a.Relay.Late}
+		if fault := lane.checkPlace(flow); fault != nil {
+			lane.report.failFlow(flow.ID, fault)
+			continue
+		}
+		slot := r.addContract(want, slots, newContract(lane, flow), "")
+		want.rules.add(lane.key, uint64(bpfSubjectSUBJECT_RELAY), Match{Ports: []uint16{uint16(a.Number)}, AnyPeer: true}, rule{slot: slot})
+	}
+}
+
+func (l *lane) checkPlace(flow *Flow) *Fault {
+	if _, placed := l.aggregates[flow.Aggregate]; flow.Aggregate != "" && !placed {
+		return faultf(reasonLimit, "the aggregate %s must wait until those that it replaces have gone", flow.Aggregate)
+	}
+	return nil
+}
+
+func (r *run) addContract(want *compiled, slots *slotAllocator, c contract, holder string) slot {
+	c.Holder = digest("holder", fmt.Sprint(c.lane.key), holder)
+	slot := slots.slotFor(c.id())
+	c.keepPlaces(r.state.contracts.entries[slot])
+	want.contracts[slot] = &c
+	return slot
+}
+
 func (r *run) compileFlow(want *compiled, slots *slotAllocator, lane *lane, rank int) *Fault {
 	flow := &lane.Flows[rank]
 	holders, fault := r.holders(lane, flow)
 	if len(want.contracts)+len(holders) > r.state.contracts.capacity() {
 		return faultf(reasonLimit, "the node's table of %d contracts is full", r.state.contracts.capacity())
 	}
-	if fault := want.rules.checkRoom(flow, holders); fault != nil {
+	if fault := cmp.Or(want.rules.checkRoom(flow, holders), lane.checkPlace(flow)); fault != nil {
 		return fault
 	}
 	template := newContract(lane, flow)
 	for _, holder := range holders {
-		c := template
-		c.Holder = digest("holder", fmt.Sprint(lane.key), holder.name)
-		slot := slots.slotFor(c.id())
-		c.keepPlaces(r.state.contracts.entries[slot])
-		want.contracts[slot] = &c
-		want.rules.addContract(lane, rank, holder, slot)
+		want.rules.addContract(lane, rank, holder, r.addContract(want, slots, template, holder.name))
 	}
 	return fault
 }
@@ -111,7 +141,10 @@ func newContract(lane *lane, flow *Flow) contract {
 		MaxPacket:  uint32(min(flow.MaxPacket, maxPacket)),
 		MinPacket:  uint32(flow.MinPacket),
 		Flow:       digest("flow", lane.link.Name, flow.ID),
-		Guaranteed: flag(flow.Class > 0),
+		Guaranteed: flag(flow.Class > 0 || flow.Aggregate != ""),
+		MarkExcess: flag(flow.MarkExcess),
+		Aggregate:  uint8(lane.aggregates[flow.Aggregate].key.Place),
+		ClockRate:  uint64(flow.ClockRate),
 		DropExcess: flag(flow.DropExcess),
 	}}
 	row, _ := slices.BinarySearch(lane.rows, flow.Class)

@@ -13,6 +13,23 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type bpfAggregate struct {
+	_         structs.HostLayout
+	Id        uint64
+	Rate      uint64
+	QuantumNs uint64
+	LeadNs    uint64
+	Stamp     uint8
+	ByArrival uint8
+	Pad       [6]uint8
+}
+
+type bpfAggregateKey struct {
+	_     structs.HostLayout
+	Lane  uint32
+	Place uint32
+}
+
 type bpfBand uint32
 
 const (
@@ -33,13 +50,16 @@ type bpfContract struct {
 	Holder     uint64
 	LateNs     uint64
 	PaceLimit  uint64
+	ClockRate  uint64
 	Lane       uint32
 	MaxPacket  uint32
 	MinPacket  uint32
 	Rows       [2]uint16
 	Guaranteed uint8
 	DropExcess uint8
-	Pad        [6]uint8
+	MarkExcess uint8
+	Aggregate  uint8
+	Pad        [4]uint8
 }
 
 type bpfConversation struct {
@@ -87,15 +107,19 @@ type bpfLane struct {
 		Rate  uint64
 		Depth uint64
 	}
-	Rate       uint64
-	OffloadNs  uint64
-	StallNs    uint64
-	Overhead   uint32
-	VxlanPorts [4]uint16
-	Queued     uint8
-	Table      uint8
-	HasDscp    uint8
-	Dscp       uint8
+	Rate        uint64
+	OffloadNs   uint64
+	StallNs     uint64
+	ExcessDepth uint64
+	Overhead    uint32
+	VxlanPorts  [4]uint16
+	Queued      uint8
+	Table       uint8
+	HasDscp     uint8
+	Dscp        uint8
+	OneClass    uint8
+	Stamps      uint8
+	Pad         [6]uint8
 }
 
 type bpfLimit uint32
@@ -108,6 +132,8 @@ const (
 	bpfLimitMAX_RULES       bpfLimit = 1000000
 	bpfLimitMAX_NESTING     bpfLimit = 8
 	bpfLimitMAX_VXLAN_PORTS bpfLimit = 4
+	bpfLimitMAX_AGGREGATES  bpfLimit = 32
+	bpfLimitAGGREGATE_BANDS bpfLimit = 512
 )
 
 type bpfLocalKey struct {
@@ -133,6 +159,8 @@ type bpfMeter struct {
 	PolicedAt      uint64
 	Paced          uint64
 	PaceProgressAt uint64
+	Clock          uint64
+	ClockRest      uint64
 	Conforming     struct {
 		_       structs.HostLayout
 		Packets uint64
@@ -185,6 +213,11 @@ type bpfQueue struct {
 	NeighborUsed   uint64
 	ControlUsed    uint64
 	BandsPolicedAt uint64
+	Backlog        uint64
+	Marked         uint64
+	Shadow         uint64
+	Unsent         uint64
+	ShadowAt       uint64
 	Ladder         struct {
 		_            structs.HostLayout
 		WaitingSince uint64
@@ -217,6 +250,19 @@ type bpfRuleKey struct {
 	Pad [4]uint8
 }
 
+type bpfShare struct {
+	_    structs.HostLayout
+	Lock struct {
+		_   structs.HostLayout
+		Val uint32
+	}
+	Queued    uint32
+	Periods   uint64
+	PeriodDue uint64
+	Origin    uint64
+	QuantumNs uint64
+}
+
 type bpfSighting struct {
 	_          structs.HostLayout
 	Length     uint32
@@ -241,6 +287,8 @@ const (
 	bpfSubjectSUBJECT_EXEMPT      bpfSubject = 2
 	bpfSubjectSUBJECT_OWN_ADDRESS bpfSubject = 3
 	bpfSubjectSUBJECT_HOST        bpfSubject = 4
+	bpfSubjectSUBJECT_STAMPER     bpfSubject = 5
+	bpfSubjectSUBJECT_RELAY       bpfSubject = 6
 )
 
 type bpfSubjects struct {
@@ -265,8 +313,9 @@ type bpfTableKey struct {
 type bpfTag uint32
 
 const (
-	bpfTagTAG_DONE bpfTag = 32209
-	bpfTagTAG_POD  bpfTag = 32768
+	bpfTagTAG_DONE  bpfTag = 32209
+	bpfTagTAG_POD   bpfTag = 32768
+	bpfTagTAG_STAMP bpfTag = 40960
 )
 
 type bpfTranslation struct {
@@ -280,22 +329,26 @@ type bpfTranslation struct {
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	bpfMapAggregates    = "aggregates"
 	bpfMapClock         = "clock"
 	bpfMapContracts     = "contracts"
 	bpfMapDevices       = "devices"
 	bpfMapFragments     = "fragments"
 	bpfMapLanes         = "lanes"
+	bpfMapLastKeys      = "last_keys"
 	bpfMapLocals        = "locals"
 	bpfMapMeters        = "meters"
 	bpfMapPods          = "pods"
 	bpfMapPorts         = "ports"
 	bpfMapQueues        = "queues"
 	bpfMapRules         = "rules"
+	bpfMapShares        = "shares"
 	bpfMapSightings     = "sightings"
 	bpfMapTables        = "tables"
 	bpfMapTranslations  = "translations"
 	bpfProgDlDepart     = "dl_depart"
 	bpfProgDlEgress     = "dl_egress"
+	bpfProgDlGate       = "dl_gate"
 	bpfProgDlIngress    = "dl_ingress"
 	bpfProgDlLevel0     = "dl_level0"
 	bpfProgDlLevel1     = "dl_level1"
@@ -303,6 +356,7 @@ const (
 	bpfProgDlPace       = "dl_pace"
 	bpfProgDlResume     = "dl_resume"
 	bpfProgDlTag        = "dl_tag"
+	bpfProgDlTop        = "dl_top"
 	bpfVarInjectedClock = "injected_clock"
 	bpfVarUnusedBand    = "unused_band"
 	bpfVarUnusedDevice  = "unused_device"
@@ -356,6 +410,7 @@ type bpfSpecs struct {
 type bpfProgramSpecs struct {
 	DlDepart  *ebpf.ProgramSpec `ebpf:"dl_depart"`
 	DlEgress  *ebpf.ProgramSpec `ebpf:"dl_egress"`
+	DlGate    *ebpf.ProgramSpec `ebpf:"dl_gate"`
 	DlIngress *ebpf.ProgramSpec `ebpf:"dl_ingress"`
 	DlLevel0  *ebpf.ProgramSpec `ebpf:"dl_level0"`
 	DlLevel1  *ebpf.ProgramSpec `ebpf:"dl_level1"`
@@ -363,23 +418,27 @@ type bpfProgramSpecs struct {
 	DlPace    *ebpf.ProgramSpec `ebpf:"dl_pace"`
 	DlResume  *ebpf.ProgramSpec `ebpf:"dl_resume"`
 	DlTag     *ebpf.ProgramSpec `ebpf:"dl_tag"`
+	DlTop     *ebpf.ProgramSpec `ebpf:"dl_top"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
+	Aggregates   *ebpf.MapSpec `ebpf:"aggregates"`
 	Clock        *ebpf.MapSpec `ebpf:"clock"`
 	Contracts    *ebpf.MapSpec `ebpf:"contracts"`
 	Devices      *ebpf.MapSpec `ebpf:"devices"`
 	Fragments    *ebpf.MapSpec `ebpf:"fragments"`
 	Lanes        *ebpf.MapSpec `ebpf:"lanes"`
+	LastKeys     *ebpf.MapSpec `ebpf:"last_keys"`
 	Locals       *ebpf.MapSpec `ebpf:"locals"`
 	Meters       *ebpf.MapSpec `ebpf:"meters"`
 	Pods         *ebpf.MapSpec `ebpf:"pods"`
 	Ports        *ebpf.MapSpec `ebpf:"ports"`
 	Queues       *ebpf.MapSpec `ebpf:"queues"`
 	Rules        *ebpf.MapSpec `ebpf:"rules"`
+	Shares       *ebpf.MapSpec `ebpf:"shares"`
 	Sightings    *ebpf.MapSpec `ebpf:"sightings"`
 	Tables       *ebpf.MapSpec `ebpf:"tables"`
 	Translations *ebpf.MapSpec `ebpf:"translations"`
@@ -418,17 +477,20 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
+	Aggregates   *ebpf.Map `ebpf:"aggregates"`
 	Clock        *ebpf.Map `ebpf:"clock"`
 	Contracts    *ebpf.Map `ebpf:"contracts"`
 	Devices      *ebpf.Map `ebpf:"devices"`
 	Fragments    *ebpf.Map `ebpf:"fragments"`
 	Lanes        *ebpf.Map `ebpf:"lanes"`
+	LastKeys     *ebpf.Map `ebpf:"last_keys"`
 	Locals       *ebpf.Map `ebpf:"locals"`
 	Meters       *ebpf.Map `ebpf:"meters"`
 	Pods         *ebpf.Map `ebpf:"pods"`
 	Ports        *ebpf.Map `ebpf:"ports"`
 	Queues       *ebpf.Map `ebpf:"queues"`
 	Rules        *ebpf.Map `ebpf:"rules"`
+	Shares       *ebpf.Map `ebpf:"shares"`
 	Sightings    *ebpf.Map `ebpf:"sightings"`
 	Tables       *ebpf.Map `ebpf:"tables"`
 	Translations *ebpf.Map `ebpf:"translations"`
@@ -436,17 +498,20 @@ type bpfMaps struct {
 
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
+		m.Aggregates,
 		m.Clock,
 		m.Contracts,
 		m.Devices,
 		m.Fragments,
 		m.Lanes,
+		m.LastKeys,
 		m.Locals,
 		m.Meters,
 		m.Pods,
 		m.Ports,
 		m.Queues,
 		m.Rules,
+		m.Shares,
 		m.Sightings,
 		m.Tables,
 		m.Translations,
@@ -472,6 +537,7 @@ type bpfVariables struct {
 type bpfPrograms struct {
 	DlDepart  *ebpf.Program `ebpf:"dl_depart"`
 	DlEgress  *ebpf.Program `ebpf:"dl_egress"`
+	DlGate    *ebpf.Program `ebpf:"dl_gate"`
 	DlIngress *ebpf.Program `ebpf:"dl_ingress"`
 	DlLevel0  *ebpf.Program `ebpf:"dl_level0"`
 	DlLevel1  *ebpf.Program `ebpf:"dl_level1"`
@@ -479,12 +545,14 @@ type bpfPrograms struct {
 	DlPace    *ebpf.Program `ebpf:"dl_pace"`
 	DlResume  *ebpf.Program `ebpf:"dl_resume"`
 	DlTag     *ebpf.Program `ebpf:"dl_tag"`
+	DlTop     *ebpf.Program `ebpf:"dl_top"`
 }
 
 func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.DlDepart,
 		p.DlEgress,
+		p.DlGate,
 		p.DlIngress,
 		p.DlLevel0,
 		p.DlLevel1,
@@ -492,6 +560,7 @@ func (p *bpfPrograms) Close() error {
 		p.DlPace,
 		p.DlResume,
 		p.DlTag,
+		p.DlTop,
 	)
 }
 

@@ -25,7 +25,6 @@ const (
 	directAction      = 1
 )
 
-// htbClass is a class that never borrows.
 type htbClass struct {
 	// bytesPerSecond is rounded up, so that the class is never slower than promised.
 	bytesPerSecond uint64
@@ -33,6 +32,8 @@ type htbClass struct {
 	priority       uint32
 	// overhead is added to the length of each frame.
 	overhead uint16
+	// lender, if set, is the class from which this one borrows without limit.
+	lender uint32
 }
 
 func limitedClass(rate Rate, burst Size) htbClass {
@@ -43,6 +44,10 @@ func limitedClass(rate Rate, burst Size) htbClass {
 // priorityClass is too fast ever to hold a packet back.
 func priorityClass(priority int) htbClass {
 	return htbClass{bytesPerSecond: 1 << 50, burstTicks: 1 << 24, priority: uint32(priority)}
+}
+
+func (c htbClass) rateSpec() tc.RateSpec {
+	return tc.RateSpec{Linklayer: linkLayerEthernet, Overhead: c.overhead, Rate: uint32(min(c.bytesPerSecond, math.MaxUint32))}
 }
 
 // transmitTime rounds down.
@@ -75,7 +80,11 @@ func listClasses(device netlink.Link) (map[uint32]htbClass, error) {
 	classes := map[uint32]htbClass{}
 	for _, class := range listed {
 		if htb, ok := class.(*netlink.HtbClass); ok {
-			classes[htb.Handle] = htbClass{bytesPerSecond: min(htb.Rate, htb.Ceil), burstTicks: htb.Buffer, priority: htb.Prio}
+			class := htbClass{bytesPerSecond: min(htb.Rate, htb.Ceil), burstTicks: htb.Buffer, priority: htb.Prio}
+			if htb.Parent != netlink.HANDLE_ROOT {
+				class.lender = htb.Parent
+			}
+			classes[htb.Handle] = class
 		}
 	}
 	return classes, nil
@@ -137,20 +146,19 @@ func (w *tcWriter) addHTB(parent uint32, major, defaultMinor int, sizes *tc.Stab
 }
 
 func (w *tcWriter) putClass(id uint32, class htbClass) {
-	rate := tc.RateSpec{
-		Linklayer: linkLayerEthernet,
-		Overhead:  class.overhead,
-		Rate:      uint32(min(class.bytesPerSecond, math.MaxUint32)),
+	parent, ceiling := id&^0xffff, class
+	if class.lender != 0 {
+		parent, ceiling = class.lender, priorityClass(0)
 	}
-	w.write(w.tc.Class().Replace, "HTB", tc.Msg{Parent: id &^ 0xffff, Handle: id}, tc.Attribute{
+	w.write(w.tc.Class().Replace, "HTB", tc.Msg{Parent: parent, Handle: id}, tc.Attribute{
 		Kind: "htb",
 		Htb: &tc.Htb{
 			Parms: &tc.HtbOpt{
-				Rate: rate, Ceil: rate, Buffer: class.burstTicks, Cbuffer: class.burstTicks,
+				Rate: class.rateSpec(), Ceil: ceiling.rateSpec(), Buffer: class.burstTicks, Cbuffer: ceiling.burstTicks,
 				Quantum: deviceMTU, Prio: class.priority,
 			},
 			Rate64: &class.bytesPerSecond,
-			Ceil64: &class.bytesPerSecond,
+			Ceil64: &ceiling.bytesPerSecond,
 		},
 	})
 }

@@ -11,68 +11,38 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
-// The ladder is strict priority over 449 bands, made of the one qdisc that every
-// kernel has. A root HTB with one class sends at the link's rate. Under it, three
-// levels of HTBs with eight priorities each read one octal digit of the band. The
-// top level's last class is best effort.
 const (
-	fanOut = 8
-
-	rootMajor       = 1
-	topMajor        = 0x10
-	middleMajor     = 0x100
-	bottomMajor     = 0x1000
-	controlMajor    = 2
-	bestEffortMajor = 3
-
 	// bestEffortDelay is how much sending time best-effort packets may queue up.
 	bestEffortDelay = 20 * time.Millisecond
 	// controlDelay is how long the flows may keep the control band waiting before it loses packets.
 	controlDelay = time.Second
 )
 
-// rung is one HTB below the root.
-type rung struct {
-	parent  uint32
-	major   int
-	program string
+// ladder is one lane's device, and what was found on it.
+type ladder struct {
+	*tcWriter
+	classes map[uint32]htbClass
+	// intactPlaces has those whose aggregate has every part, and no other; place zero is
+	// the ladder itself.
+	intactPlaces map[uint32]bool
+	// fresh is set if it has just been built.
+	fresh bool
 }
-
-func rungs() []rung {
-	all := []rung{{handle(rootMajor, 1), topMajor, bpfProgDlLevel0}}
-	for i := range fanOut - 1 {
-		all = append(all, rung{handle(topMajor, i+1), middleMajor + i, bpfProgDlLevel1})
-		for j := range fanOut {
-			all = append(all, rung{handle(middleMajor+i, j+1), bottomMajor + i*fanOut + j, bpfProgDlLevel2})
-		}
-	}
-	return all
-}
-
-var (
-	bestEffortClass = handle(topMajor, fanOut)
-	controlClass    = handle(bottomMajor+int(bpfBandBAND_CONTROL)/fanOut, int(bpfBandBAND_CONTROL)%fanOut+1)
-)
 
 // ensureLadder builds the lane's ladder, or adjusts it in place.
 func (r *run) ensureLadder(lane *lane) error {
 	name := lane.key.ladderName()
 	before, existed := r.state.lanes.entries[lane.key]
-	device := r.host.byName(name)
-	var classes map[uint32]htbClass
-	intact := false
-	if device != nil {
-		var err error
-		if classes, intact, err = r.inspectLadder(device); err != nil {
-			return err
-		}
+	found, err := r.inspectLadder(r.host.byName(name))
+	if err != nil {
+		return err
 	}
-	if existed && before.Queued != 0 && !intact {
+	if existed && before.Queued != 0 && !found.intactPlaces[0] {
 		r.repaired("rebuilt the queues of %s", lane.device.Attrs().Name)
 	}
 	// The kernel cannot change a live HTB's size table.
-	fresh := !intact || !existed || Size(before.Overhead) != lane.link.Overhead
-	if fresh {
+	if !found.intactPlaces[0] || !existed || Size(before.Overhead) != lane.link.Overhead {
+		found = &ladder{classes: map[uint32]htbClass{}, fresh: true}
 		if err := r.dropLadder(lane.key); err != nil {
 			return err
 		}
@@ -83,18 +53,23 @@ func (r *run) ensureLadder(lane *lane) error {
 		return err
 	}
 	w := &tcWriter{tc: r.tc, ifindex: device.Attrs().Index}
+	found.tcWriter = w
 	root := limitedClass(lane.link.Rate, lane.link.CatchUp)
-	if fresh {
+	if old := found.classes[handle(rootMajor, 1)]; found.fresh {
 		r.buildLadder(w, lane.link.Overhead, root)
-	} else if classes[handle(rootMajor, 1)] != root {
-		if Rate(before.Rate) == lane.link.Rate && classes[handle(rootMajor, 1)].bytesPerSecond != root.bytesPerSecond {
+	} else if old != root {
+		if Rate(before.Rate) == lane.link.Rate && old.bytesPerSecond != root.bytesPerSecond {
 			r.repaired("restored the rate of %s", lane.device.Attrs().Name)
 		}
 		w.putClass(handle(rootMajor, 1), root)
 	}
-	if err := r.sizeFIFOs(w, lane, device, !fresh && before == lane.config(r.host, before.Table)); err != nil {
+	if err := r.sizeFIFOs(w, lane, device, !found.fresh && before == lane.config(r.host, before.Table)); err != nil {
 		return err
 	}
+	if err := r.growAggregates(lane, found); err != nil {
+		return err
+	}
+	lane.ladder = found
 	return r.state.devices.put(uint32(lane.key), uint32(device.Attrs().Index))
 }
 
@@ -140,47 +115,8 @@ func (r *run) buildLadder(w *tcWriter, overhead Size, root htbClass) {
 		Base: &tc.SizeSpec{Overhead: int32(overhead - ethernetHeader), LinkLayer: linkLayerEthernet},
 	})
 	w.putClass(handle(rootMajor, 1), root)
-	for _, rung := range rungs() {
-		w.addHTB(rung.parent, rung.major, fanOut, nil)
-		for priority := range fanOut {
-			w.putClass(handle(rung.major, priority+1), priorityClass(priority))
-		}
-		w.putFilter(handle(rung.major, 0), 1, rung.program, r.store.programs[rung.program])
-	}
-}
-
-// inspectLadder reports whether every part of a ladder is there, and no other.
-func (r *run) inspectLadder(device netlink.Link) (map[uint32]htbClass, bool, error) {
-	all := rungs()
-	want := map[uint32]string{tc.HandleRoot: "htb", bestEffortClass: "bfifo", controlClass: "bfifo"}
-	for _, rung := range all {
-		want[rung.parent] = "htb"
-	}
-	qdiscs := r.host.qdiscs[device.Attrs().Index]
-	if len(qdiscs) != len(want) || device.Attrs().TxQLen != deviceQueueLength {
-		return nil, false, nil
-	}
-	for _, qdisc := range qdiscs {
-		if want[qdisc.Attrs().Parent] != qdisc.Type() {
-			return nil, false, nil
-		}
-	}
-
-	classes, err := listClasses(device)
-	if err != nil || len(classes) != 1+len(all)*fanOut {
-		return nil, false, err
-	}
-	for _, rung := range all {
-		for priority := range fanOut {
-			if classes[handle(rung.major, priority+1)] != priorityClass(priority) {
-				return nil, false, nil
-			}
-		}
-		if ok, err := hasFilter(device, rung.major); !ok {
-			return nil, false, err
-		}
-	}
-	return classes, true, nil
+	r.buildRungs(w, rungs())
+	w.putClass(handle(topMajor, lenderMinor), priorityClass(0))
 }
 
 func (k laneKey) ladderName() string {

@@ -15,6 +15,8 @@ import (
 const (
 	// minStall is longer than any pause of a working machine.
 	minStall = 250 * time.Millisecond
+	// maxExcessDepth keeps the sums of nanobits in bpf/mark.h from overflowing.
+	maxExcessDepth = uint64(maxBurst) / 4 * 8 * uint64(time.Second)
 	// idlePatience bounds the wait for a busy period to end. Admission keeps busy
 	// periods finite, but a lane with a bound of many seconds can have longer ones.
 	idlePatience = 5 * time.Second
@@ -32,6 +34,10 @@ type lane struct {
 	ingress bool
 	key     laneKey
 	rows    []int64
+	// aggregates are those that have a place, by name.
+	aggregates map[string]aggregate
+	// ladder is nil until the lane has a working one.
+	ladder *ladder
 
 	// withdrawn is set when a contract has ended, so that its packets may
 	// still be queued.
@@ -67,6 +73,11 @@ func (l *lane) config(host *host, table uint8) bpfLane {
 		VxlanPorts: vxlanPorts(host),
 		Table:      table,
 		Queued:     flag(l.queued()),
+		OneClass:   flag(len(l.rows) == 1),
+		Stamps:     flag(link.Stamps),
+	}
+	if slices.ContainsFunc(l.Flows, func(flow Flow) bool { return flow.MarkExcess }) {
+		config.ExcessDepth = min(mulDiv(uint64(link.ExcessDelay), uint64(link.Rate), 1), maxExcessDepth)
 	}
 	config.Neighbor.Rate, config.Neighbor.Depth = link.NeighborBand.encode()
 	config.Control.Rate, config.Control.Depth = link.ControlBand.encode()
@@ -166,20 +177,23 @@ func (r *run) stageRows(lane *lane, next uint8, want *compiled) error {
 	return nil
 }
 
-// awaitIdle returns when the busy period now under way has ended.
+// awaitIdle returns when the busy periods now under way have ended.
 func (r *run) awaitIdle(key laneKey) {
-	began := r.readQueue(key)
+	began, aggregatesBusy := r.readQueue(key), r.busyAggregates(key)
 	poll(idlePatience, func() bool {
 		queue := r.readQueue(key)
-		return queue.idle() || queue.Periods != began.Periods
+		return (queue.idle() || queue.Periods != began.Periods) && !aggregatesBusy()
 	})
 }
 
-// idle is what join_busy_period in bpf/queue.h would find.
-func (q *bpfQueue) idle() bool {
+// idle is what begin_busy_period in bpf/queue.h would find.
+func (q *bpfQueue) idle() bool { return q.Guaranteed == 0 || overdue(q.PeriodDue) }
+
+// overdue reports whether a time on the programs' clock has passed.
+func overdue(due uint64) bool {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
-	return q.Guaranteed == 0 || uint64(now.Nano()) > q.PeriodDue
+	return uint64(now.Nano()) > due
 }
 
 // readQueue gives an idle queue for one that cannot be read.

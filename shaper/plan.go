@@ -47,8 +47,50 @@ type Link struct {
 	Control []Match
 	// DSCP, if set, is put on conforming packets and cleared from all others.
 	DSCP *uint8
+	// ExcessDelay is α: how much marked packets may add to a conforming one's wait.
+	ExcessDelay time.Duration
+	// Aggregates share the link's egress with its flows.
+	Aggregates []Aggregate
+	// Stamps is for every link of a cluster in which some aggregate has gateways.
+	// Arrivals then lose their stamps, and nothing leaves with a stamp that the link
+	// did not make.
+	Stamps bool
+	// Stampers are the senders whose stamps are believed.
+	Stampers []netip.Prefix
 
 	Egress, Ingress Lane
+}
+
+// Aggregate is a share of a link for flows that travel together. Its packets are
+// served in the order of their keys: a member's guaranteed rate clock, or the arrival
+// less the stamped lag, as in Sun and Shin's CAS.
+type Aggregate struct {
+	// Name is unique in its link.
+	Name string
+	// Class limits what is served ahead of the link's flows. The rest is served behind
+	// them, and ahead of best effort.
+	Class Bucket
+	// Keys are told apart in 512 steps of Quantum, from Lead before the start of the
+	// aggregate's busy period.
+	Quantum, Lead time.Duration
+	// Number, from 1 to 32, names the aggregate in stamps.
+	Number int
+	// Stamp is set if a gateway comes next.
+	Stamp bool
+	// Relay makes this host a gateway, for the packets that arrive with the number.
+	Relay *Relay
+	// ByArrival makes a gateway ignore the lag.
+	ByArrival bool
+}
+
+// Relay is a gateway's contract with the nodes before it. What does not conform is
+// best effort.
+type Relay struct {
+	// ID names it among the link's flows, in reports and readings.
+	ID     string
+	Bucket Bucket
+	// Late is how long after its key a packet may leave before it counts as late.
+	Late time.Duration
 }
 
 // Lane is one direction of a link. A packet of class p that arrives in interval e
@@ -78,12 +120,20 @@ type Flow struct {
 	MaxPacket Size
 	// MinPacket is the least that a packet is charged.
 	MinPacket Size
-	// Class is zero for a plain rate limit, whose packets are best effort.
+	// Class is zero for a member of an aggregate, and for a plain rate limit, whose
+	// packets are best effort.
 	Class int64
-	// Late is the time queued past which a packet counts as late.
+	// Aggregate names the one that the flow is a member of, at ClockRate for each pod.
+	Aggregate string
+	ClockRate Rate
+	// Late is the time queued past which a packet counts as late. A member's counts
+	// from the packet's key.
 	Late time.Duration
 	// DropExcess drops what does not conform, which is otherwise best effort.
 	DropExcess bool
+	// MarkExcess keeps it in the flow's own class instead, as far as
+	// [Link.ExcessDelay] allows, and drops the rest.
+	MarkExcess bool
 }
 
 // Match picks out packets by what is at the far side of the link.

@@ -13,13 +13,17 @@ import (
 
 // skb is struct __sk_buff, with the fields that BPF_PROG_TEST_RUN lets a caller set.
 type skb struct {
-	_              [8]uint32
+	_              [2]uint32
+	Mark           uint32
+	_              [5]uint32
 	Priority       uint32
 	IngressIfindex uint32
 	Ifindex        uint32
 	_              uint32
 	CB             [5]uint32
-	_              [24]uint32
+	_              [21]uint32
+	Tstamp         uint64
+	_              uint32
 	GSOSegs        uint32
 	_              uint64
 	GSOSize        uint32

@@ -66,6 +66,7 @@ func (s *ruleSet) addLane(lane *lane, host *host) bool {
 		exempt := rule{slot: slot(bpfSlotSLOT_EXEMPT)}
 		s.add(lane.key, uint64(bpfSubjectSUBJECT_OWN_ADDRESS), own, exempt)
 		s.add(lane.key, uint64(bpfSubjectSUBJECT_EXEMPT), Match{Peers: lane.Exempt}, exempt)
+		s.add(lane.key, uint64(bpfSubjectSUBJECT_STAMPER), Match{Peers: lane.link.Stampers}, exempt)
 	}
 	return len(s.rules) < s.capacity
 }

@@ -43,7 +43,7 @@ func (r *run) resolveLinks() {
 		shaped++
 		report.fail(r.voidsBound(link, device, report.Speed))
 		r.lanes = append(r.lanes, newLane(link, report, device, false))
-		if len(link.Ingress.Flows) > 0 {
+		if len(link.Ingress.Flows) > 0 || link.Stamps {
 			r.lanes = append(r.lanes, newLane(link, report, device, true))
 		}
 	}

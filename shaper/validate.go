@@ -9,13 +9,14 @@ import (
 
 // Within these, the policer's arithmetic cannot overflow.
 const (
-	maxRate     Rate = 10e12
-	maxBurst    Size = 1 << 30
-	maxPacket   Size = 1 << 17
-	maxOverhead Size = 1<<16 - 1
-	maxMTU           = 1 << 20
-	maxBuckets       = 8
-	maxLinks         = 8
+	maxRate       Rate = 10e12
+	maxBurst      Size = 1 << 30
+	maxPacket     Size = 1 << 17
+	maxOverhead   Size = 1<<16 - 1
+	maxMTU             = 1 << 20
+	maxBuckets         = 8
+	maxLinks           = 8
+	maxAggregates      = 32
 )
 
 func (p *Plan) validate() error {
@@ -55,6 +56,8 @@ func (l *Link) validate() error {
 		return fmt.Errorf("MTU %d is not between 0 and %d", l.MTU, maxMTU)
 	case l.CatchUp < 0 || l.CatchUp > maxBurst || l.Offload < 0 || l.Offload > maxBurst:
 		return fmt.Errorf("catch-up and offload sizes must be between 0 and %d", maxBurst)
+	case l.ExcessDelay < 0:
+		return errors.New("the excess delay cannot be negative")
 	case l.DSCP != nil && *l.DSCP > 63:
 		return fmt.Errorf("DSCP %d is over 63", *l.DSCP)
 	}
@@ -76,7 +79,48 @@ func (l *Link) validate() error {
 			ids[id] = true
 		}
 	}
-	return validateMatches(l.Control)
+	return errors.Join(l.validateAggregates(ids), validateMatches(l.Control), validatePrefixes(l.Stampers))
+}
+
+// validateAggregates takes the IDs of the link's flows.
+func (l *Link) validateAggregates(ids map[string]bool) error {
+	if len(l.Aggregates) > maxAggregates {
+		return fmt.Errorf("has %d aggregates, want at most %d", len(l.Aggregates), maxAggregates)
+	}
+	names, relayed := map[string]bool{}, map[int]bool{}
+	for _, a := range l.Aggregates {
+		var err error
+		switch {
+		case a.Name == "" || names[a.Name] || (a.Relay != nil && (ids[a.Relay.ID] || relayed[a.Number])):
+			err = errors.New("its name, number and relay's ID must be its own")
+		case a.Quantum <= 0 || a.Lead < 0 || (a.Relay != nil && a.Relay.Late < 0):
+			err = errors.New("its quantum must be positive, and no time negative")
+		case (a.Stamp || a.Relay != nil) && (a.Number < 1 || a.Number > maxAggregates):
+			err = fmt.Errorf("number %d is not between 1 and %d", a.Number, maxAggregates)
+		case a.Relay != nil:
+			err = a.Relay.Bucket.validate()
+			ids[a.Relay.ID], relayed[a.Number] = true, true
+		}
+		if err = errors.Join(err, a.Class.validate()); err != nil {
+			return fmt.Errorf("aggregate %q: %w", a.Name, err)
+		}
+		names[a.Name] = true
+	}
+	for _, lane := range []*Lane{&l.Egress, &l.Ingress} {
+		for i := range lane.Flows {
+			if flow := &lane.Flows[i]; flow.Aggregate != "" && (lane == &l.Ingress || !names[flow.Aggregate]) {
+				return fmt.Errorf("flow %q: its lane has no aggregate %q", flow.ID, flow.Aggregate)
+			}
+		}
+	}
+	return nil
+}
+
+func (b Bucket) validate() error {
+	if b.Rate <= 0 || b.Rate > maxRate || b.Burst <= 0 || b.Burst > maxBurst {
+		return fmt.Errorf("bucket %+v needs a rate from 1 to %d and a burst from 1 to %d", b, maxRate, maxBurst)
+	}
+	return nil
 }
 
 func (l *Lane) validate() error {
@@ -102,10 +146,14 @@ func (f *Flow) validate() error {
 		return fmt.Errorf("packet sizes %d to %d are out of range", f.MinPacket, f.MaxPacket)
 	case f.Class < 0 || f.Late < 0:
 		return errors.New("class and lateness cannot be negative")
+	case f.Aggregate != "" && (f.Class > 0 || f.ClockRate <= 0 || f.ClockRate > maxRate):
+		return fmt.Errorf("a member of an aggregate needs no class, and a clock rate from 1 to %d", maxRate)
+	case f.MarkExcess && (f.Class == 0 || f.DropExcess):
+		return errors.New("only a flow that has a class and does not drop its excess can mark it")
 	}
 	for _, bucket := range f.Buckets {
-		if bucket.Rate <= 0 || bucket.Rate > maxRate || bucket.Burst <= 0 || bucket.Burst > maxBurst {
-			return fmt.Errorf("bucket %+v needs a rate from 1 to %d and a burst from 1 to %d", bucket, maxRate, maxBurst)
+		if err := bucket.validate(); err != nil {
+			return err
 		}
 	}
 	return errors.Join(validatePrefixes(f.Local), validateMatches(f.Matches))

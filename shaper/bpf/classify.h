@@ -240,13 +240,15 @@ static __always_inline void find_origin(struct __sk_buff *skb, struct origin *or
 	}
 }
 
-static __always_inline void classify(struct __sk_buff *skb, __u32 lane_key, const struct lane *lane,
-				     struct verdict *verdict)
+__noinline int classify(struct __sk_buff *skb, __u32 lane_key, struct verdict *verdict)
 {
+	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
 	__u32 inbound = lane_key | 1;
 	struct origin origin = { .lane = lane_key, .inbound_flows = bpf_map_lookup_elem(&lanes, &inbound) };
 	struct layer outer = {}, inner = {};
 
+	if (!lane || !verdict)
+		return 0;
 	if (!is_ingress(lane_key))
 		find_origin(skb, &origin);
 	parse_ethernet(skb, 0, &outer);
@@ -267,4 +269,5 @@ static __always_inline void classify(struct __sk_buff *skb, __u32 lane_key, cons
 	verdict->tcp = last->protocol == PROTO_TCP;
 	if (verdict->tcp || last->protocol == PROTO_UDP)
 		verdict->headers = last->end;
+	return 0;
 }

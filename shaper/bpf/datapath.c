@@ -4,10 +4,11 @@
  *   interface     dl_egress    classifies and polices (dl_ingress for arrivals)
  *    [splitter]   dl_resume    polices each segment of a GSO packet
  *    [pacer]      dl_resume    polices TCP that waited for room
- *   ladder        dl_level*    picks the HTB class at each level
- *                 dl_depart    records the time queued
+ *   ladder        dl_gate, dl_top, dl_level*  pick the HTB class at each level
+ *                 dl_depart    records the time queued, and stamps the lag
  *   interface     dl_egress    hands the packet on to whatever is attached next
  */
+#include "aggregate.h"
 #include "classify.h"
 #include "dscp.h"
 #include "queue.h"
@@ -81,6 +82,45 @@ static __always_inline enum pacing pacing_of(struct __sk_buff *skb, const struct
 	return alive ? PACING_ALLOWED : PACING_NEVER;
 }
 
+static __always_inline __u32 place_of(__u32 slot)
+{
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
+
+	return contract ? contract->aggregate : 0;
+}
+
+/* Each segment in an aggregate has a key and a stamp of its own, and CL(alpha) needs
+ * the exact backlog. */
+static __always_inline bool needs_segments(const struct lane *lane, __u32 slot)
+{
+	return slot != SLOT_NONE && (lane->excess_depth || place_of(slot));
+}
+
+/* Gives a policed packet its band. Returns false for one that is dropped. */
+__noinline int choose_band(struct __sk_buff *skb, int result, const struct size *size, __u64 now)
+{
+	__u32 slot = transit_slot(skb), place = result == POLICE_GUARANTEED ? place_of(slot) : 0;
+	int band;
+
+	if (!size)
+		return false;
+	if (place && (band = join_aggregate(skb, slot, size->last, now)) >= 0) {
+		enqueue(skb, SERVICE_AGGREGATE, size, now);
+		band |= place << CB_PLACE_SHIFT;
+	} else if (result == POLICE_MARK) {
+		band = enqueue(skb, SERVICE_MARKED, size, now);
+		count_marked(slot, size, band >= 0);
+		if (band < 0)
+			return false;
+		band |= CB_MARKED;
+	} else {
+		band = enqueue(skb, result == POLICE_GUARANTEED && !place ? SERVICE_CONFORMING : SERVICE_SPARE, size, now);
+	}
+	stamp_time(skb, now);
+	skb->cb[CB_FLAGS] = CB_MAGIC | band;
+	return true;
+}
+
 /* Polices a packet in transit and sends it to its next device. headers is -1 for
  * one that has been through the splitter. */
 __noinline int serve(struct __sk_buff *skb, int headers)
@@ -96,7 +136,8 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 		return UNQUEUED;
 	bool known = measure(skb, lane, headers < 0 ? 0 : headers, &size);
 
-	if (headers >= 0 && (!known || (size.segments > 1 && lane->queued && !may_go_whole(lane, queue, &size, now))))
+	if (headers >= 0 && (!known || (size.segments > 1 && lane->queued &&
+					(!may_go_whole(lane, queue, &size, now) || needs_segments(lane, slot)))))
 		return split(skb, lane, queue, now);
 
 	if (slot != SLOT_NONE && slot < SLOT_NEIGHBOR) {
@@ -124,12 +165,17 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 		mark_dscp(skb, lane->dscp, guaranteed);
 	if (!is_alive(skb, ladder, &queue->ladder, lane->stall_ns, now)) {
 		if (guaranteed)
-			record_delay(slot, size.segments, 0, true);
+			record_delay(slot, size.segments, 0, FOREVER);
+		else if (result == POLICE_MARK)
+			count_marked(slot, &size, true);
 		return UNQUEUED;
 	}
-	stamp_time(skb, now);
-	skb->cb[CB_FLAGS] = CB_MAGIC | enqueue(lane_key, slot, guaranteed, &size, now);
-	return bpf_redirect(ladder, 0);
+	if (choose_band(skb, result, &size, now))
+		return bpf_redirect(ladder, 0);
+	/* The watchdog must not wait for this one. */
+	if (queue->ladder.waiting_since == now)
+		queue->ladder.waiting_since = 0;
+	return TC_ACT_SHOT;
 }
 
 static __always_inline int shape(struct __sk_buff *skb, __u32 lane_key)
@@ -146,10 +192,23 @@ static __always_inline int shape(struct __sk_buff *skb, __u32 lane_key)
 
 	if (!lane)
 		return TC_ACT_NEXT;
-	classify(skb, lane_key, lane, &verdict);
+	int stamp = NO_STAMP;
+
+	if (is_ingress(lane_key) && lane->stamps) {
+		stamp = receive_stamp(skb, lane_key);
+	} else if (!is_ingress(lane_key)) {
+		if (lane->stamps)
+			deface_stamp(skb);
+		verdict.slot = relay_slot(skb, lane_key);
+	}
+	if (!verdict.slot)
+		classify(skb, lane_key, &verdict);
 	/* An arrival has already used the wire, so what must not wait skips the queue. */
-	if (is_ingress(lane_key) && (verdict.slot >= SLOT_NEIGHBOR || (!verdict.slot && !lane->queued)))
+	if (is_ingress(lane_key) && (verdict.slot >= SLOT_NEIGHBOR || (!verdict.slot && (!lane->queued || stamp != NO_STAMP)))) {
+		if (stamp != NO_STAMP)
+			carry_stamp(skb, stamp);
 		return TC_ACT_NEXT;
+	}
 
 	begin_transit(skb, lane_key, verdict.slot, verdict.tcp);
 	int action = serve(skb, verdict.headers & 0xffff);
@@ -220,11 +279,19 @@ int dl_depart(struct __sk_buff *skb)
 		queue->ladder.waiting_since = 0;
 	if (transit_slot(skb) == SLOT_PROBE)
 		return TC_ACT_SHOT;
-	if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
-		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
+	if (transit_place(skb)) {
+		__u64 now = now_ns(), key = skb->tstamp;
+		bool stamped = leave_aggregate(skb, lane_key, transit_place(skb), now - key);
 
-		leave_busy_period(queue, segments);
-		record_delay(transit_slot(skb), segments, time_away(skb, now_ns()), false);
+		record_delay(transit_slot(skb), 1, time_away(skb, now), stamped ? since(key, now) : FOREVER);
+		skb->tstamp = 0;
+	} else if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
+		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
+		__u64 queued = time_away(skb, now_ns());
+
+		leave_flows(skb, queue, segments);
+		if (!(skb->cb[CB_FLAGS] & CB_MARKED))
+			record_delay(transit_slot(skb), segments, queued, queued);
 	}
 	return send_home(skb);
 }
@@ -233,6 +300,22 @@ int dl_depart(struct __sk_buff *skb)
 static __always_inline int pick_class(struct __sk_buff *skb, __u32 shift)
 {
 	skb->tc_classid = ((skb->cb[CB_FLAGS] & CB_BAND_MASK) >> shift & 7) + 1;
+	return TC_ACT_OK;
+}
+
+SEC("tc")
+int dl_gate(struct __sk_buff *skb)
+{
+	skb->tc_classid = (skb->cb[CB_FLAGS] & (CB_PLACE_MASK | CB_BAND_MASK)) == BAND_BEST_EFFORT ? 2 : 1;
+	return TC_ACT_OK;
+}
+
+SEC("tc")
+int dl_top(struct __sk_buff *skb)
+{
+	if (!transit_place(skb))
+		return pick_class(skb, 6);
+	skb->tc_classid = 0x100 + transit_place(skb);
 	return TC_ACT_OK;
 }
 

@@ -84,6 +84,7 @@ enum policing {
 	POLICE_DROP,
 	POLICE_SPLIT, /* does not conform whole; some segments may */
 	POLICE_PACE,
+	POLICE_MARK, /* is yet to be counted, since the queue may not take it */
 };
 
 /* Over a short round trip, TCP cannot find a policer's rate from losses: it
@@ -120,6 +121,8 @@ static __always_inline enum policing police_locked(const struct contract *contra
 	}
 	if (size->segments > 1)
 		return POLICE_SPLIT;
+	if (contract->mark_excess)
+		return POLICE_MARK;
 	if (!contract->drop_excess) {
 		count(&meter->excess, size);
 		return POLICE_BEST_EFFORT;
@@ -149,9 +152,22 @@ __noinline int police(__u32 slot, const struct size *size, int pacing, __u64 now
 	return result;
 }
 
-/* Notes how long a conforming packet was queued. A packet that could not be
- * queued at all is late, since its promise was not kept. */
-static __always_inline void record_delay(__u32 slot, __u32 segments, __u64 delay, bool bypassed)
+static __always_inline void count_marked(__u32 slot, const struct size *size, bool taken)
+{
+	struct meter *meter = bpf_map_lookup_elem(&meters, &slot);
+
+	if (!meter)
+		return;
+	bpf_spin_lock(&meter->lock);
+	count(taken ? &meter->excess : &meter->dropped, size);
+	bpf_spin_unlock(&meter->lock);
+}
+
+/* For a packet whose promise could not be kept at all. */
+#define FOREVER ((__u64)-1)
+
+/* Notes how long a conforming packet was queued, and how much of that it was due. */
+static __always_inline void record_delay(__u32 slot, __u32 segments, __u64 delay, __u64 overdue)
 {
 	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
 	struct meter *meter = bpf_map_lookup_elem(&meters, &slot);
@@ -161,7 +177,7 @@ static __always_inline void record_delay(__u32 slot, __u32 segments, __u64 delay
 	bpf_spin_lock(&meter->lock);
 	if (delay > meter->worst_ns)
 		meter->worst_ns = delay;
-	if (bypassed || delay > contract->late_ns)
+	if (overdue > contract->late_ns)
 		meter->late += segments;
 	bpf_spin_unlock(&meter->lock);
 }

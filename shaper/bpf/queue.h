@@ -1,7 +1,8 @@
 /* Chooses a packet's band, and keeps track of the lane's busy periods. */
 #pragma once
 
-#include "police.h"
+#include "mark.h"
+#include "transit.h"
 
 /* Best effort is dropped by a qdisc, out of our sight, so the estimate of the
  * backlog would grow without end under a flood. */
@@ -38,20 +39,38 @@ static __always_inline __u32 protected_band(const struct lane *lane, struct queu
 /* Intervals count from the start of the busy period. A new table takes over
  * only then, when there is no packet that it could reorder. The caller holds
  * the queue's lock. */
-static __always_inline void join_busy_period(const struct lane *lane, struct queue *queue, __u32 segments,
-					     __u64 busy, __u64 now)
+static __always_inline void begin_busy_period(const struct lane *lane, struct queue *queue, __u64 now)
 {
 	/* Packets that a qdisc reset threw away never depart, so a period also ends
 	 * once there has been ample time to send all of it. */
 	if (!queue->guaranteed || now > queue->period_due) {
-		queue->guaranteed = 0;
+		queue->guaranteed = queue->backlog = queue->marked = 0;
 		queue->periods++;
 		queue->period_start = now;
 		queue->period_due = now + lane->stall_ns;
 		queue->table = lane->table;
 	}
-	queue->guaranteed += segments;
-	queue->period_due += busy + busy / 64;
+}
+
+/* Returns false for a marked packet that is not taken. The caller holds the
+ * queue's lock. */
+static __always_inline bool join_flows(const struct lane *lane, struct queue *queue, const struct size *size,
+				       __u32 frame, bool marked, __u64 now)
+{
+	begin_busy_period(lane, queue, now);
+	if (lane->excess_depth)
+		drain_shadow(lane, queue, now);
+	if (marked && !takes_marked(lane, queue, frame))
+		return false;
+	if (marked)
+		queue->marked += frame;
+	if (lane->excess_depth) {
+		queue->shadow += marked ? 0 : nanobits(frame);
+		queue->unsent += nanobits(frame);
+	}
+	queue->guaranteed += size->segments;
+	queue->backlog += frame;
+	return true;
 }
 
 static __always_inline __u32 flow_band(__u32 lane_key, __u32 which, __u32 slot, __u64 age)
@@ -74,35 +93,60 @@ static __always_inline __u32 flow_band(__u32 lane_key, __u32 which, __u32 slot, 
 	return index < BAND_BEST_EFFORT ? table->bands[index] : BAND_CONTROL - 1;
 }
 
-/* Counts a packet into the lane and returns its band. */
-__noinline int enqueue(__u32 lane_key, __u32 slot, bool guaranteed, const struct size *size, __u64 now)
+enum service {
+	SERVICE_SPARE, /* best effort, or a protected band */
+	SERVICE_CONFORMING,
+	SERVICE_MARKED,
+	SERVICE_AGGREGATE, /* has a band in its aggregate */
+};
+
+/* The backlog is counted in what dl_depart can see again. */
+static __always_inline __u32 frame_bytes(struct __sk_buff *skb, const struct lane *lane)
 {
+	return skb->len + lane->overhead - ETH_HEADER;
+}
+
+/* Counts a packet in transit into its lane and returns its band, or -1 for a marked
+ * one that is not taken. */
+__noinline int enqueue(struct __sk_buff *skb, int service, const struct size *size, __u64 now)
+{
+	__u32 lane_key = skb->cb[CB_LANE], slot = transit_slot(skb), band = BAND_BEST_EFFORT;
 	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
 	struct queue *queue = bpf_map_lookup_elem(&queues, &lane_key);
-	__u32 band = BAND_BEST_EFFORT;
+	bool flow = service == SERVICE_CONFORMING || service == SERVICE_MARKED;
 
 	if (!lane || !queue || !size)
 		return band;
 	__u64 busy = wire_ns(lane, size);
+	__u32 frame = frame_bytes(skb, lane);
 
 	bpf_spin_lock(&queue->lock);
+	if (flow && !join_flows(lane, queue, size, frame, service == SERVICE_MARKED, now)) {
+		bpf_spin_unlock(&queue->lock);
+		return -1;
+	}
 	__u64 backlog = since(now, queue->wire_free_at) + busy;
 
 	queue->wire_free_at = now + (backlog < MAX_BACKLOG_NS ? backlog : MAX_BACKLOG_NS);
-	if (guaranteed)
-		join_busy_period(lane, queue, size->segments, busy, now);
+	if (service != SERVICE_SPARE)
+		queue->period_due += busy + busy / 64;
 	else if (slot == SLOT_NEIGHBOR || slot == SLOT_CONTROL)
 		band = protected_band(lane, queue, slot, nanobits(wire_bytes(size)), now);
 	__u64 age = since(queue->period_start, now);
 	__u32 which = queue->table;
 
 	bpf_spin_unlock(&queue->lock);
-	return guaranteed ? flow_band(lane_key, which, slot, age) : band;
+	return flow ? flow_band(lane_key, which, slot, age) : band;
 }
 
-static __always_inline void leave_busy_period(struct queue *queue, __u32 segments)
+static __always_inline void leave_flows(struct __sk_buff *skb, struct queue *queue, __u32 segments)
 {
+	__u32 lane_key = skb->cb[CB_LANE];
+	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
+	__u32 frame = lane ? frame_bytes(skb, lane) : 0;
+
 	bpf_spin_lock(&queue->lock);
 	queue->guaranteed -= segments < queue->guaranteed ? segments : queue->guaranteed;
+	queue->backlog -= frame < queue->backlog ? frame : queue->backlog;
 	bpf_spin_unlock(&queue->lock);
 }

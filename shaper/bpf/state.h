@@ -3,7 +3,7 @@
  * They are pinned and outlive the process that made them, so their layout is a
  * stored format: see stateFormat in pins.go before changing one. Go writes the
  * configuration maps by replacing whole entries, and the programs alone write
- * meters, queues, fragments, translations and sightings. */
+ * meters, queues, shares and the caches. */
 #pragma once
 
 #include <stdbool.h>
@@ -23,6 +23,8 @@ enum limit {
 	MAX_RULES = 1000000,
 	MAX_NESTING = 8,
 	MAX_VXLAN_PORTS = 4,
+	MAX_AGGREGATES = 32,
+	AGGREGATE_BANDS = 512,
 };
 
 /* Lower bands are served first. */
@@ -43,10 +45,12 @@ enum slot {
 };
 
 /* Values of skb->tc_index. A pod's tag is TAG_POD plus its number, and
- * TAG_POD alone is a pod that no flow names. */
+ * TAG_POD alone is a pod that no flow names. A packet that arrived with a stamp
+ * has TAG_STAMP plus that stamp. */
 enum tag {
 	TAG_DONE = 0x7dd1,
 	TAG_POD = 0x8000,
+	TAG_STAMP = 0xa000,
 };
 
 /* A subject is whoever a rule speaks for on this node's side of the link: the
@@ -56,6 +60,8 @@ enum subject {
 	SUBJECT_EXEMPT,
 	SUBJECT_OWN_ADDRESS,
 	SUBJECT_HOST, /* whatever this node itself sends */
+	SUBJECT_STAMPER, /* senders whose stamps are believed */
+	SUBJECT_RELAY,   /* with an aggregate's number for a port */
 };
 
 /* Keys of the devices map, beside each lane's own key for its ladder. */
@@ -76,12 +82,16 @@ struct lane {
 	__u64 rate;
 	__u64 offload_ns; /* backlog up to which a GSO packet is queued whole */
 	__u64 stall_ns;   /* silence after which a device counts as broken */
+	__u64 excess_depth; /* nanobits that the link sends in alpha, if a flow marks */
 	__u32 overhead;
 	__u16 vxlan_ports[MAX_VXLAN_PORTS];
 	__u8 queued; /* without it, the lane only polices */
 	__u8 table;  /* which of the two tables the next busy period uses */
 	__u8 has_dscp;
 	__u8 dscp;
+	__u8 one_class;
+	__u8 stamps; /* the cluster has gateways */
+	__u8 pad[6];
 };
 
 struct table_key {
@@ -114,9 +124,39 @@ struct queue {
 	__u64 neighbor_used;
 	__u64 control_used;
 	__u64 bands_policed_at;
+	__u64 backlog; /* bytes now in the flows' bands */
+	__u64 marked;  /* bytes of marked packets taken in this busy period */
+	__u64 shadow;  /* nanobits of conforming packets that the link has yet to send */
+	__u64 unsent;  /* the same, with the marked ones */
+	__u64 shadow_at;
 	struct watchdog ladder;
 	struct watchdog splitter;
 	struct watchdog pacer;
+};
+
+struct aggregate_key {
+	__u32 lane;
+	__u32 place;
+};
+
+struct aggregate {
+	__u64 id; /* lets the next process find the place again */
+	__u64 rate;
+	__u64 quantum_ns;
+	__u64 lead_ns;
+	__u8 stamp; /* its number, if departing packets are stamped */
+	__u8 by_arrival;
+	__u8 pad[6];
+};
+
+/* An aggregate's queue. */
+struct share {
+	struct bpf_spin_lock lock;
+	__u32 queued;
+	__u64 periods;
+	__u64 period_due;
+	__u64 origin; /* the first key of band zero */
+	__u64 quantum_ns;
 };
 
 struct contract {
@@ -125,13 +165,16 @@ struct contract {
 	__u64 holder;
 	__u64 late_ns;
 	__u64 pace_limit; /* bytes of TCP that may wait for room */
+	__u64 clock_rate; /* for a member of an aggregate; zero for a relay */
 	__u32 lane;
 	__u32 max_packet;
 	__u32 min_packet;
 	__u16 rows[2]; /* in each of the lane's tables */
 	__u8 guaranteed;
 	__u8 drop_excess;
-	__u8 pad[6];
+	__u8 mark_excess;
+	__u8 aggregate; /* its place, or zero */
+	__u8 pad[4];
 };
 
 struct tally {
@@ -146,6 +189,8 @@ struct meter {
 	__u64 policed_at;
 	__u64 paced; /* bytes now in the pacer */
 	__u64 pace_progress_at;
+	__u64 clock; /* the guaranteed rate clock, and the nanobits past it */
+	__u64 clock_rest;
 	struct tally conforming;
 	struct tally excess;
 	struct tally dropped;
@@ -197,7 +242,7 @@ struct pod {
 	__u8 pad[6];
 };
 
-/* A datagram in fragments, or a translated connection. */
+/* A datagram in fragments, or a connection. */
 struct conversation {
 	__u32 lane;
 	__u32 id;
@@ -245,6 +290,8 @@ struct datagram {
 HASH(lanes, __u32, struct lane, MAX_LANES);
 HASH(tables, struct table_key, struct table, 2 * MAX_LANES);
 HASH(queues, __u32, struct queue, MAX_LANES);
+HASH(aggregates, struct aggregate_key, struct aggregate, MAX_LANES * MAX_AGGREGATES);
+HASH(shares, struct aggregate_key, struct share, MAX_LANES * MAX_AGGREGATES);
 HASH(contracts, __u32, struct contract, MAX_CONTRACTS);
 HASH(meters, __u32, struct meter, MAX_CONTRACTS);
 HASH(ports, __u32, struct port, 2 * MAX_PODS);
@@ -252,6 +299,7 @@ HASH(pods, __u32, struct pod, MAX_PODS);
 TRIE(locals, struct local_key, struct subjects, 4 * MAX_CONTRACTS);
 TRIE(rules, struct rule_key, __u32, MAX_RULES);
 MAP(fragments, BPF_MAP_TYPE_LRU_HASH, struct conversation, struct datagram, 4096, 0);
+MAP(last_keys, BPF_MAP_TYPE_LRU_HASH, struct conversation, __u64, 8192, 0);
 MAP(translations, BPF_MAP_TYPE_LRU_HASH, struct conversation, struct translation, 16384, 0);
 MAP(sightings, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct sighting, 1, 0);
 

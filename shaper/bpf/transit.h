@@ -9,10 +9,13 @@
 #define CB_SLOT 2     /* its queue mapping << 16 | slot */
 #define CB_LANE 3
 #define CB_FLAGS 4 /* these, and its band: */
-#define CB_MAGIC 0xd1e50000
-#define CB_MAGIC_MASK 0xffff0000
-#define CB_TCP 0x8000
-#define CB_PACED 0x4000
+#define CB_MAGIC 0xd1e40000
+#define CB_MAGIC_MASK 0xfffc0000
+#define CB_MARKED 0x20000
+#define CB_TCP 0x10000
+#define CB_PACED 0x8000
+#define CB_PLACE_MASK 0x7e00 /* of its aggregate */
+#define CB_PLACE_SHIFT 9
 #define CB_BAND_MASK 0x01ff
 
 /* Lets the programs and filters that come after ours see the packet. */
@@ -26,6 +29,11 @@ static __always_inline bool in_transit(struct __sk_buff *skb)
 static __always_inline __u32 transit_slot(struct __sk_buff *skb)
 {
 	return skb->cb[CB_SLOT] & 0xffff;
+}
+
+static __always_inline __u32 transit_place(struct __sk_buff *skb)
+{
+	return (skb->cb[CB_FLAGS] & CB_PLACE_MASK) >> CB_PLACE_SHIFT;
 }
 
 static __always_inline void stamp_time(struct __sk_buff *skb, __u64 now)

@@ -1,0 +1,197 @@
+//go:build linux
+
+package shaper
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	kt "github.com/dueline/dueline/internal/kerneltest"
+	"github.com/dueline/dueline/internal/probe"
+	"github.com/dueline/dueline/internal/testbed"
+)
+
+// on opens a shaper on another host of a network.
+func on(t *testing.T, network *kt.Network, host *testbed.Host, options ...func(*Options)) *node {
+	t.Helper()
+	view := *network
+	view.Node = host
+	n := &node{Network: &view, t: t}
+	n.open(options...)
+	t.Cleanup(func() { kt.Must(t, n.Close()) })
+	return n
+}
+
+// gatewayPlan takes packets in by eth0, and relays them by eth1.
+func gatewayPlan(rate Rate, a Aggregate) Plan {
+	in, out := withAggregates(uplink(1000*mbit)), withAggregates(uplink(rate), relayed(a))
+	in.Name, in.Interface, out.Interface = "in", "eth0", "eth1"
+	return Plan{Links: []Link{in, out}}
+}
+
+func countStamped(packets [][]byte) (stamped int) {
+	for _, packet := range packets {
+		if kt.Stamped(packet) {
+			stamped++
+		}
+	}
+	return stamped
+}
+
+func TestOffloadedTCPIsStampedSegmentBySegmentAndArrivesClean(t *testing.T) {
+	eachHook(t, func(t *testing.T, hook func(*Options)) {
+		chain := kt.NewChain(t)
+		pod := chain.AddPod(1)
+		bulk := member(Flow{ID: "bulk", Pods: []string{"a"}, Matches: []Match{{AnyPeer: true}}, Buckets: []Bucket{{40 * mbit, 1 << 20}}, MaxPacket: fullPacket, Late: time.Second}, 40*mbit)
+		a := calls()
+		a.Class.Rate = 44 * mbit
+		last := a
+		last.Stamp = false
+		source, core := on(t, chain.Network, chain.Node, hook), on(t, chain.Network, chain.Core, hook)
+		sourcePlan := planOf(withAggregates(uplink(1000*mbit, bulk), a), podOf("a", pod.V4, pod.V6))
+		sourcePlan.Links[0].Offload = 256 << 10
+		source.apply(sourcePlan)
+		// Peer is a hop that knows nothing of Dueline.
+		core.apply(gatewayPlan(50*mbit, last))
+
+		var between, atPod [][]byte
+		atPod = kt.Capture(t, chain.Receiver.Host, "eth0", func() {
+			between = kt.Capture(t, chain.Core, "eth0", func() {
+				v4, v6 := kt.Flood(t, pod, chain.Receiver, at(chain.Receiver.V4, 5201), 1), kt.Flood(t, pod, chain.Receiver, at(chain.Receiver.V6, 5201), 1)
+				kt.Eventually(t, func() error {
+					if v4.Received() < 500_000 || v6.Received() < 500_000 {
+						return fmt.Errorf("only %d and %d bytes arrived", v4.Received(), v6.Received())
+					}
+					return nil
+				})
+				v4.Stop()
+				v6.Stop()
+				time.Sleep(500 * time.Millisecond)
+			})
+		})
+		sent, relayed := source.counters("bulk").Conforming.Packets, core.counters("relay/calls")
+		if stamped := int64(countStamped(between)); stamped < 600 || stamped != sent || relayed.Conforming.Packets+relayed.Excess.Packets != sent {
+			t.Errorf("%d packets conformed, %d had a stamp between the nodes, and the gateway counted %+v", sent, stamped, relayed)
+		}
+		if slices.ContainsFunc(between, func(p []byte) bool { return kt.Stamped(p) && len(p) > 1500 }) {
+			t.Error("a stamped packet is over the MTU")
+		}
+		if stamped := countStamped(atPod); stamped > 0 || len(atPod) < 600 {
+			t.Errorf("%d of %d packets reached the pod with a stamp", stamped, len(atPod))
+		}
+	})
+}
+
+func TestAggregateCrossesAGatewayThatUnwrapsVXLAN(t *testing.T) {
+	chain := kt.NewChain(t)
+	pod := chain.AddPod(1)
+	source, gateway := on(t, chain.Network, chain.Node), on(t, chain.Network, chain.Peer)
+	source.sh("ip link add vx up type vxlan id 1 remote 192.0.2.2 dstport 4789; ip address add 10.1.0.1/24 dev vx; ip route add 203.0.113.0/24 via 10.1.0.2")
+	gateway.sh("ip link add vx up type vxlan id 1 remote 192.0.2.1 dstport 4789; ip address add 10.1.0.2/24 dev vx")
+	source.apply(planOf(withAggregates(uplink(100*mbit, member(voiceFlow("a"), 2*mbit)), calls()), podOf("a", pod.V4)))
+	gateway.apply(gatewayPlan(10*mbit, calls()))
+
+	var result probe.Result
+	onward := kt.Capture(t, chain.Core, "eth0", func() { result = kt.SendCount(t, 50, voice(pod, chain.Receiver, chain.Receiver.V4)) })
+	if relayed := gateway.counters("relay/calls").Conforming.Packets; result.Lost() > 0 || relayed != 50 || countStamped(onward) != 50 {
+		t.Errorf("the gateway relayed %d and stamped %d of %v", relayed, countStamped(onward), result)
+	}
+}
+
+// sharePlan has two aggregates and a plain flow, each from a port of its own, whose
+// contracts let in far more than the link can carry.
+func sharePlan(first, second Rate) Plan {
+	var flows []Flow
+	for i, name := range []string{"first", "second", ""} {
+		flow := roomy(fmt.Sprint("flow", i), udpTo(uint16(5001+i))...)
+		if name != "" {
+			flow.Class, flow.Aggregate, flow.ClockRate = 0, name, 100*mbit
+		}
+		flows = append(flows, flow)
+	}
+	class := func(name string, rate Rate) Aggregate {
+		return Aggregate{Name: name, Class: Bucket{rate, 16 * fullPacket}, Quantum: time.Millisecond}
+	}
+	link := uplink(20*mbit, flows...)
+	link.Aggregates, link.CatchUp = []Aggregate{class("first", first), class("second", second)}, 32*fullPacket
+	return planOf(link)
+}
+
+// ratesWhileSending leaves out what was still queued when the senders stopped.
+func ratesWhileSending(t *testing.T, n *node, ports ...uint16) (rates []Rate) {
+	t.Helper()
+	var streams []probe.Stream
+	for _, port := range ports {
+		stream := blast(n.Node, n.Peer, at(kt.Peer4, port), 22*mbit)
+		stream.Burst = 500_000 // a backlog outlasts any pause of the sender
+		streams = append(streams, stream)
+	}
+	var stopped time.Time
+	for _, result := range kt.During(t, func() { time.Sleep(1500 * time.Millisecond); stopped = time.Now() }, streams...) {
+		result.Arrivals = slices.DeleteFunc(result.Arrivals, func(a probe.Arrival) bool { return a.At.After(stopped) })
+		rates = append(rates, arrivalRate(result))
+	}
+	return rates
+}
+
+func TestAggregatesGetTheirRatesAndTheFlowsTheRest(t *testing.T) {
+	n := newNode(t)
+	n.apply(sharePlan(8*mbit, 3*mbit))
+	for i, rate := range ratesWhileSending(t, n, 5001, 5002, 5003) {
+		wantRate(t, rate, []Rate{8 * mbit, 3 * mbit, 9 * mbit}[i], 0.1)
+	}
+}
+
+func TestAggregateBorrowsAnIdleLinkAheadOfBestEffort(t *testing.T) {
+	n := newNode(t)
+	n.apply(sharePlan(2*mbit, 2*mbit))
+	wantRate(t, ratesWhileSending(t, n, 5001, 9000)[0], 20*mbit, 0.1)
+}
+
+func TestAggregatesComeChangeAndGoUnderTraffic(t *testing.T) {
+	n := newNode(t)
+	pod := n.AddPod(1)
+	plan := func(edit func(*Aggregate), others ...string) Plan {
+		all := []Aggregate{calls()}
+		all[0].Stamp = false
+		edit(&all[0])
+		for _, name := range others {
+			all = append(all, Aggregate{Name: name, Class: Bucket{mbit, fullPacket}, Quantum: time.Millisecond})
+		}
+		return planOf(withAggregates(uplink(20*mbit, member(voiceFlow("a"), 2*mbit)), all...), podOf("a", pod.V4))
+	}
+	same := func(*Aggregate) {}
+	n.apply(plan(same))
+	settled := n.sh("tc class show dev " + n.ladder())
+	flood := kt.Flood(t, n.Node, n.Peer, at(kt.Peer4, 5201), 8)
+	results := kt.During(t, func() {
+		for _, next := range []Plan{
+			plan(same, "x"), plan(func(a *Aggregate) { a.Class.Rate, a.Quantum = 6*mbit, 8*time.Millisecond }, "y", "x"),
+			plan(func(a *Aggregate) { a.Lead = 0 }, "y"), plan(same),
+		} {
+			time.Sleep(300 * time.Millisecond)
+			if repairs := n.apply(next).Repairs; len(repairs) > 0 {
+				t.Errorf("an edit is reported as a repair: %v", repairs)
+			}
+		}
+		n.restart()
+		if repairs := n.apply(plan(same)).Repairs; len(repairs) > 0 {
+			t.Errorf("an adoption is reported as a repair: %v", repairs)
+		}
+	}, voice(pod, n.Peer, kt.Peer4))
+	flood.Stop()
+	kt.KeptBound(t, results[0], 99, voiceBound)
+
+	sorted := func(text string) []string { return slices.Sorted(strings.Lines(text)) }
+	if now := n.sh("tc class show dev " + n.ladder()); !slices.Equal(sorted(now), sorted(settled)) {
+		t.Errorf("the ladder had %d classes, and has %d", len(sorted(settled)), len(sorted(now)))
+	}
+	n.sh("tc qdisc delete dev " + n.ladder() + " parent 2080:3")
+	if repairs := n.apply(plan(same)).Repairs; len(repairs) != 1 || !strings.Contains(repairs[0], "aggregate calls") {
+		t.Errorf("got the repairs %v", repairs)
+	}
+	n.wantFlow("voice", voice(pod, n.Peer, kt.Peer4), true)
+}
