@@ -83,7 +83,10 @@ func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
 	status = *status.DeepCopy()
 	for _, link := range status.Links {
 		for i := range link.Flows {
-			link.Flows[i].Counters = v1alpha1.Counters{}
+			link.Flows[i].Counters, link.Flows[i].Observation = v1alpha1.Counters{}, nil
+		}
+		for i := range link.Relays {
+			link.Relays[i].Counters = v1alpha1.Counters{}
 		}
 	}
 	return status

@@ -4,6 +4,7 @@ package shaper
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -144,9 +145,11 @@ func newContract(lane *lane, flow *Flow) contract {
 		Guaranteed: flag(flow.Class > 0 || flow.Aggregate != ""),
 		MarkExcess: flag(flow.MarkExcess),
 		Aggregate:  uint8(lane.aggregates[flow.Aggregate].key.Place),
+		Observe:    flag(flow.Observe),
 		ClockRate:  uint64(flow.ClockRate),
 		DropExcess: flag(flow.DropExcess),
 	}}
+	c.Packets.Rate, c.Packets.Depth = uint64(flow.PacketRate), uint64(flow.PacketBurst)*uint64(time.Second)
 	row, _ := slices.BinarySearch(lane.rows, flow.Class)
 	c.Rows = [2]uint16{uint16(row), uint16(row)}
 
@@ -249,7 +252,7 @@ func (r *run) withdraw(want *compiled) error {
 
 // install writes the contracts, and then the rules that lead to them.
 func (r *run) install(want *compiled) error {
-	if err := r.ensurePacer(want); err != nil {
+	if err := errors.Join(r.ensurePacer(want), r.startObservations(want)); err != nil {
 		return err
 	}
 	edited := map[laneKey]bool{}

@@ -10,7 +10,7 @@ import (
 )
 
 func (s *store) readCounters() (Reading, error) {
-	reading := Reading{flows: map[uint64]Counters{}}
+	reading := Reading{flows: map[uint64]Counters{}, observations: map[uint64]Observation{}}
 	if !s.searched {
 		host, err := scanHost()
 		if err != nil {
@@ -39,6 +39,13 @@ func (s *store) readCounters() (Reading, error) {
 		sum.Late += int64(meter.Late)
 		sum.WorstQueued = max(sum.WorstQueued, time.Duration(meter.WorstNs))
 		reading.flows[contract.Flow] = sum
+		if contract.Observe != 0 {
+			seen, err := s.readObservation(slot, reading.observations[contract.Flow])
+			if err != nil {
+				return reading, err
+			}
+			reading.observations[contract.Flow] = seen
+		}
 	}
 	return reading, nil
 }

@@ -46,6 +46,11 @@ type bpfContract struct {
 		Rate  uint64
 		Depth uint64
 	}
+	Packets struct {
+		_     structs.HostLayout
+		Rate  uint64
+		Depth uint64
+	}
 	Flow       uint64
 	Holder     uint64
 	LateNs     uint64
@@ -59,7 +64,8 @@ type bpfContract struct {
 	DropExcess uint8
 	MarkExcess uint8
 	Aggregate  uint8
-	Pad        [4]uint8
+	Observe    uint8
+	Pad        [3]uint8
 }
 
 type bpfConversation struct {
@@ -134,6 +140,7 @@ const (
 	bpfLimitMAX_VXLAN_PORTS bpfLimit = 4
 	bpfLimitMAX_AGGREGATES  bpfLimit = 32
 	bpfLimitAGGREGATE_BANDS bpfLimit = 512
+	bpfLimitOBSERVED_RATES  bpfLimit = 42
 )
 
 type bpfLocalKey struct {
@@ -156,6 +163,7 @@ type bpfMeter struct {
 	}
 	Pad            uint32
 	Used           [8]uint64
+	PacketsUsed    uint64
 	PolicedAt      uint64
 	Paced          uint64
 	PaceProgressAt uint64
@@ -178,6 +186,30 @@ type bpfMeter struct {
 	}
 	Late    uint64
 	WorstNs uint64
+}
+
+type bpfObservation struct {
+	_    structs.HostLayout
+	Lock struct {
+		_   structs.HostLayout
+		Val uint32
+	}
+	Pad      uint32
+	Smallest uint32
+	Largest  uint32
+	FirstAt  uint64
+	LastAt   uint64
+	All      struct {
+		_       structs.HostLayout
+		Packets uint64
+		Bytes   uint64
+	}
+	Gauges [42]struct {
+		_     structs.HostLayout
+		Rate  uint64
+		Level uint64
+		Peak  uint64
+	}
 }
 
 type bpfPod struct {
@@ -338,6 +370,7 @@ const (
 	bpfMapLastKeys      = "last_keys"
 	bpfMapLocals        = "locals"
 	bpfMapMeters        = "meters"
+	bpfMapObservations  = "observations"
 	bpfMapPods          = "pods"
 	bpfMapPorts         = "ports"
 	bpfMapQueues        = "queues"
@@ -434,6 +467,7 @@ type bpfMapSpecs struct {
 	LastKeys     *ebpf.MapSpec `ebpf:"last_keys"`
 	Locals       *ebpf.MapSpec `ebpf:"locals"`
 	Meters       *ebpf.MapSpec `ebpf:"meters"`
+	Observations *ebpf.MapSpec `ebpf:"observations"`
 	Pods         *ebpf.MapSpec `ebpf:"pods"`
 	Ports        *ebpf.MapSpec `ebpf:"ports"`
 	Queues       *ebpf.MapSpec `ebpf:"queues"`
@@ -486,6 +520,7 @@ type bpfMaps struct {
 	LastKeys     *ebpf.Map `ebpf:"last_keys"`
 	Locals       *ebpf.Map `ebpf:"locals"`
 	Meters       *ebpf.Map `ebpf:"meters"`
+	Observations *ebpf.Map `ebpf:"observations"`
 	Pods         *ebpf.Map `ebpf:"pods"`
 	Ports        *ebpf.Map `ebpf:"ports"`
 	Queues       *ebpf.Map `ebpf:"queues"`
@@ -507,6 +542,7 @@ func (m *bpfMaps) Close() error {
 		m.LastKeys,
 		m.Locals,
 		m.Meters,
+		m.Observations,
 		m.Pods,
 		m.Ports,
 		m.Queues,

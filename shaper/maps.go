@@ -102,18 +102,19 @@ func (m *kernelMap[K, V]) capacity() int { return int(m.kernel.MaxEntries()) }
 
 // state is the maps that Go writes.
 type state struct {
-	devices    *kernelMap[uint32, uint32]
-	lanes      *kernelMap[laneKey, bpfLane]
-	tables     *kernelMap[bpfTableKey, bpfTable]
-	queues     *kernelMap[laneKey, bpfQueue]
-	aggregates *kernelMap[bpfAggregateKey, bpfAggregate]
-	shares     *kernelMap[bpfAggregateKey, bpfShare]
-	contracts  *kernelMap[slot, bpfContract]
-	meters     *kernelMap[slot, bpfMeter]
-	ports      *kernelMap[uint32, bpfPort]
-	pods       *kernelMap[uint32, bpfPod]
-	locals     *kernelMap[bpfLocalKey, bpfSubjects]
-	rules      *kernelMap[bpfRuleKey, slot]
+	devices      *kernelMap[uint32, uint32]
+	lanes        *kernelMap[laneKey, bpfLane]
+	tables       *kernelMap[bpfTableKey, bpfTable]
+	queues       *kernelMap[laneKey, bpfQueue]
+	aggregates   *kernelMap[bpfAggregateKey, bpfAggregate]
+	shares       *kernelMap[bpfAggregateKey, bpfShare]
+	contracts    *kernelMap[slot, bpfContract]
+	meters       *kernelMap[slot, bpfMeter]
+	observations *kernelMap[slot, bpfObservation]
+	ports        *kernelMap[uint32, bpfPort]
+	pods         *kernelMap[uint32, bpfPod]
+	locals       *kernelMap[bpfLocalKey, bpfSubjects]
+	rules        *kernelMap[bpfRuleKey, slot]
 }
 
 func (m *state) read(s *store) error {
@@ -126,6 +127,7 @@ func (m *state) read(s *store) error {
 		readMap(s, bpfMapShares, &m.shares),
 		readMap(s, bpfMapContracts, &m.contracts),
 		readMap(s, bpfMapMeters, &m.meters),
+		readMap(s, bpfMapObservations, &m.observations),
 		readMap(s, bpfMapPorts, &m.ports),
 		readMap(s, bpfMapPods, &m.pods),
 		readMap(s, bpfMapLocals, &m.locals),

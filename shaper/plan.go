@@ -120,6 +120,10 @@ type Flow struct {
 	MaxPacket Size
 	// MinPacket is the least that a packet is charged.
 	MinPacket Size
+	// PacketRate, if set, also limits the packets a second, with a burst of PacketBurst.
+	PacketRate, PacketBurst int64
+	// Observe is for a flow with no contract, whose packets are best effort and measured.
+	Observe bool
 	// Class is zero for a member of an aggregate, and for a plain rate limit, whose
 	// packets are best effort.
 	Class int64

@@ -93,14 +93,33 @@ type Counters struct {
 	WorstQueued time.Duration
 }
 
+// Observation is what an observed flow has sent. Each figure but Packets is that of the
+// most demanding of its pods.
+type Observation struct {
+	Packets int64
+	// Span is from the first packet to the last.
+	Span                 time.Duration
+	MeanRate             Rate
+	MinPacket, MaxPacket Size
+	// Buckets have, for rising rates, the least burst that would have passed every packet.
+	// A burst over 1 GiB means that the rate is far too low.
+	Buckets []Bucket
+}
+
 // Reading is every flow's counters at one time.
 type Reading struct {
-	flows map[uint64]Counters
+	flows        map[uint64]Counters
+	observations map[uint64]Observation
 }
 
 // Flow returns the counters of a flow, which are zero if the kernel has no such flow.
 func (r Reading) Flow(link, id string) Counters {
 	return r.flows[digest("flow", link, id)]
+}
+
+// Observation returns what an observed flow has sent, which is zero until it has.
+func (r Reading) Observation(link, id string) Observation {
+	return r.observations[digest("flow", link, id)]
 }
 
 // digest names things in the kernel's maps, where there is no room for their real

@@ -140,9 +140,13 @@ func (l *Lane) validate() error {
 
 func (f *Flow) validate() error {
 	switch {
-	case len(f.Buckets) == 0 || len(f.Buckets) > maxBuckets:
+	case f.Observe && (len(f.Buckets) > 0 || f.Class > 0 || f.Aggregate != "" || f.DropExcess):
+		return errors.New("an observed flow has no contract")
+	case f.PacketRate < 0 || Rate(f.PacketRate) > maxRate || Size(f.PacketBurst) > maxBurst || (f.PacketRate > 0) != (f.PacketBurst > 0) || f.PacketBurst < 0:
+		return fmt.Errorf("the limit of %d packets a second with a burst of %d is out of range", f.PacketRate, f.PacketBurst)
+	case (len(f.Buckets) == 0 && !f.Observe) || len(f.Buckets) > maxBuckets:
 		return fmt.Errorf("has %d buckets, want 1 to %d", len(f.Buckets), maxBuckets)
-	case f.MaxPacket <= 0 || f.MinPacket < 0 || f.MinPacket > min(f.MaxPacket, maxPacket):
+	case (f.MaxPacket <= 0 && !f.Observe) || f.MinPacket < 0 || f.MinPacket > min(f.MaxPacket, maxPacket):
 		return fmt.Errorf("packet sizes %d to %d are out of range", f.MinPacket, f.MaxPacket)
 	case f.Class < 0 || f.Late < 0:
 		return errors.New("class and lateness cannot be negative")

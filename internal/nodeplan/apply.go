@@ -65,6 +65,14 @@ func Describe(s *shaper.Shaper, spec *v1alpha1.NodePlanSpec, reports []shaper.Li
 				described.Flows = append(described.Flows, v1alpha1.FlowReport{
 					Namespace: flows[j].Namespace, Name: flows[j].Name,
 					Fault: fault(report.FlowFaults[id]), Counters: counters(reading.Flow(link.Name, id)),
+					Observation: observation(reading.Observation(link.Name, id)),
+				})
+			}
+		}
+		for _, aggregate := range link.Aggregates {
+			if id := relayID(aggregate.Name); aggregate.Relay != nil {
+				described.Relays = append(described.Relays, v1alpha1.RelayReport{
+					Name: aggregate.Name, Fault: fault(report.FlowFaults[id]), Counters: counters(reading.Flow(link.Name, id)),
 				})
 			}
 		}
@@ -89,6 +97,9 @@ func (o Outcome) Faults() []v1alpha1.Fault {
 		for _, flow := range link.Flows {
 			add(flow.Fault, fmt.Sprintf("Flow %s/%s", cmp.Or(flow.Namespace, metav1.NamespaceDefault), flow.Name))
 		}
+		for _, relay := range link.Relays {
+			add(relay.Fault, "Aggregate "+relay.Name)
+		}
 	}
 	return faults
 }
@@ -98,6 +109,20 @@ func fault(f *shaper.Fault) *v1alpha1.Fault {
 		return nil
 	}
 	return &v1alpha1.Fault{Reason: f.Reason, Message: f.Message}
+}
+
+func observation(o shaper.Observation) *v1alpha1.ObservationReport {
+	if o.Packets == 0 {
+		return nil
+	}
+	report := &v1alpha1.ObservationReport{
+		Packets: o.Packets, SpanNanoseconds: int64(o.Span), MeanBitsPerSecond: int64(o.MeanRate),
+		MinPacketBytes: int32(o.MinPacket), MaxPacketBytes: int32(o.MaxPacket),
+	}
+	for _, b := range o.Buckets {
+		report.Buckets = append(report.Buckets, v1alpha1.BucketPlan{RateBitsPerSecond: int64(b.Rate), BurstBytes: int64(b.Burst)})
+	}
+	return report
 }
 
 func counters(c shaper.Counters) v1alpha1.Counters {

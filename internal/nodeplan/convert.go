@@ -53,12 +53,33 @@ func (c *converter) link(link *v1alpha1.LinkPlan) shaper.Link {
 		CatchUp: shaper.Size(link.CatchUpBytes), Offload: shaper.Size(link.OffloadBytes),
 		NeighborBand: bucket(link.NeighborBand), ControlBand: bucket(link.ControlBand), Control: c.matches(link.Control),
 		Egress: c.lane(&link.Egress), Ingress: c.lane(&link.Ingress),
+		ExcessDelay: time.Duration(link.ExcessDelayNanoseconds), Stamps: link.Stamps,
+	}
+	if link.Stampers != "" {
+		converted.Stampers = c.set(link.Stampers)
+	}
+	for i := range link.Aggregates {
+		converted.Aggregates = append(converted.Aggregates, aggregate(&link.Aggregates[i]))
 	}
 	if link.DSCP != nil {
 		converted.DSCP = new(uint8(c.within("DSCP", *link.DSCP, math.MaxUint8)))
 	}
 	return converted
 }
+
+func aggregate(a *v1alpha1.AggregatePlan) shaper.Aggregate {
+	converted := shaper.Aggregate{
+		Name: a.Name, Class: bucket(a.Class), Quantum: time.Duration(a.QuantumNanoseconds), Lead: time.Duration(a.LeadNanoseconds),
+		Number: int(a.Number), Stamp: a.Stamp, ByArrival: a.ByArrival,
+	}
+	if a.Relay != nil {
+		converted.Relay = &shaper.Relay{ID: relayID(a.Name), Bucket: bucket(*a.Relay), Late: time.Duration(a.LateNanoseconds)}
+	}
+	return converted
+}
+
+// relayID has one slash, where a flow's has two.
+func relayID(aggregate string) string { return "relay/" + aggregate }
 
 func (c *converter) lane(lane *v1alpha1.LanePlan) shaper.Lane {
 	converted := shaper.Lane{Rotation: time.Duration(lane.RotationNanoseconds), Intervals: int(lane.Intervals)}
@@ -75,9 +96,12 @@ func (c *converter) flow(flow *v1alpha1.FlowPlan) shaper.Flow {
 	converted := shaper.Flow{
 		ID: flowID(flow), Pods: flow.Pods, Local: c.prefixes(flow.CIDRs), Matches: c.matches(flow.Matches),
 		MaxPacket: shaper.Size(flow.MaxPacketBytes), MinPacket: shaper.Size(flow.MinPacketBytes),
-		Class: flow.Class, Late: time.Duration(flow.LateNanoseconds), DropExcess: flow.Excess == v1alpha1.ExcessDrop,
+		Class: flow.Class, Late: time.Duration(flow.LateNanoseconds),
+		DropExcess: flow.Excess == v1alpha1.ExcessDrop, MarkExcess: flow.Excess == v1alpha1.ExcessMark,
+		Aggregate: flow.Aggregate, ClockRate: shaper.Rate(flow.ClockRateBitsPerSecond),
+		PacketRate: flow.PacketsPerSecond, PacketBurst: flow.BurstPackets, Observe: flow.Observe,
 	}
-	if !converted.DropExcess && flow.Excess != v1alpha1.ExcessBestEffort {
+	if !converted.DropExcess && !converted.MarkExcess && flow.Excess != v1alpha1.ExcessBestEffort {
 		c.errs = append(c.errs, fmt.Errorf("this agent does not know excess %q; upgrade it", flow.Excess))
 	}
 	for _, b := range flow.Buckets {

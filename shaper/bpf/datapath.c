@@ -11,6 +11,7 @@
 #include "aggregate.h"
 #include "classify.h"
 #include "dscp.h"
+#include "observe.h"
 #include "queue.h"
 #include "transit.h"
 
@@ -144,6 +145,8 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 		__u32 pacer = flags & CB_TCP ? device_index(DEVICE_PACER) : 0;
 
 		result = police(slot, &size, pacing_of(skb, lane, queue, pacer, now), now);
+		if (result == POLICE_OBSERVE)
+			observe(slot, &size, now);
 		if (result == POLICE_DROP)
 			return TC_ACT_SHOT;
 		if (result == POLICE_SPLIT)

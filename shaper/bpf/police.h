@@ -47,6 +47,11 @@ static __always_inline bool take(const struct bucket *bucket, __u64 *used, __u64
 	return true;
 }
 
+static __always_inline bool has_packets_left(const struct contract *contract, const struct meter *meter, const struct size *size)
+{
+	return !contract->packets.rate || meter->packets_used + size->segments * NSEC_PER_SEC <= contract->packets.depth;
+}
+
 /* Charges every bucket if all have room, and none otherwise. The caller holds
  * the meter's lock. */
 static __always_inline bool conforms(const struct contract *contract, struct meter *meter,
@@ -61,11 +66,15 @@ static __always_inline bool conforms(const struct contract *contract, struct met
 	if (size->each > contract->max_packet || bytes > MAX_BURST)
 		return false;
 	meter->policed_at += elapsed;
+	meter->packets_used = drain(&contract->packets, meter->packets_used, elapsed);
 	for (__u32 i = 0; i < MAX_BUCKETS; i++)
 		meter->used[i] = drain(&contract->buckets[i], meter->used[i], elapsed);
 	for (__u32 i = 0; i < MAX_BUCKETS; i++)
 		if (contract->buckets[i].rate && meter->used[i] + cost > contract->buckets[i].depth)
 			return false;
+	if (!has_packets_left(contract, meter, size))
+		return false;
+	meter->packets_used += size->segments * NSEC_PER_SEC;
 	for (__u32 i = 0; i < MAX_BUCKETS; i++)
 		if (contract->buckets[i].rate)
 			meter->used[i] += cost;
@@ -84,6 +93,7 @@ enum policing {
 	POLICE_DROP,
 	POLICE_SPLIT, /* does not conform whole; some segments may */
 	POLICE_PACE,
+	POLICE_OBSERVE, /* is best effort, and yet to be measured */
 	POLICE_MARK, /* is yet to be counted, since the queue may not take it */
 };
 
@@ -112,6 +122,10 @@ static __always_inline enum policing police_locked(const struct contract *contra
 		meter->paced = 0; /* the pacer lost them */
 	}
 
+	if (contract->observe) {
+		count(&meter->conforming, size);
+		return POLICE_OBSERVE;
+	}
 	bool would_overtake = pacing == PACING_ALLOWED && meter->paced;
 
 	if (!would_overtake && conforms(contract, meter, size, now)) {
@@ -128,7 +142,7 @@ static __always_inline enum policing police_locked(const struct contract *contra
 		return POLICE_BEST_EFFORT;
 	}
 	if (pacing != PACING_NEVER && pacing != PACING_EXPIRED && bytes <= contract->max_packet &&
-	    meter->paced + bytes <= contract->pace_limit) {
+	    meter->paced + bytes <= contract->pace_limit && has_packets_left(contract, meter, size)) {
 		if (!meter->paced)
 			meter->pace_progress_at = now;
 		meter->paced += bytes;

@@ -25,6 +25,7 @@ enum limit {
 	MAX_VXLAN_PORTS = 4,
 	MAX_AGGREGATES = 32,
 	AGGREGATE_BANDS = 512,
+	OBSERVED_RATES = 42,
 };
 
 /* Lower bands are served first. */
@@ -161,6 +162,7 @@ struct share {
 
 struct contract {
 	struct bucket buckets[MAX_BUCKETS]; /* those with no rate are unused */
+	struct bucket packets;              /* in packets rather than bits */
 	__u64 flow;   /* these two let the next process find the slot again */
 	__u64 holder;
 	__u64 late_ns;
@@ -174,7 +176,8 @@ struct contract {
 	__u8 drop_excess;
 	__u8 mark_excess;
 	__u8 aggregate; /* its place, or zero */
-	__u8 pad[4];
+	__u8 observe;
+	__u8 pad[3];
 };
 
 struct tally {
@@ -186,6 +189,7 @@ struct meter {
 	struct bpf_spin_lock lock;
 	__u32 pad;
 	__u64 used[MAX_BUCKETS]; /* nanobits */
+	__u64 packets_used;
 	__u64 policed_at;
 	__u64 paced; /* bytes now in the pacer */
 	__u64 pace_progress_at;
@@ -196,6 +200,24 @@ struct meter {
 	struct tally dropped;
 	__u64 late;
 	__u64 worst_ns;
+};
+
+/* A queue that is served at some rate, in nanobits. */
+struct gauge {
+	__u64 rate;
+	__u64 level;
+	__u64 peak;
+};
+
+struct observation {
+	struct bpf_spin_lock lock;
+	__u32 pad;
+	__u32 smallest;
+	__u32 largest;
+	__u64 first_at;
+	__u64 last_at;
+	struct tally all;
+	struct gauge gauges[OBSERVED_RATES];
 };
 
 struct address {
@@ -294,6 +316,7 @@ HASH(aggregates, struct aggregate_key, struct aggregate, MAX_LANES * MAX_AGGREGA
 HASH(shares, struct aggregate_key, struct share, MAX_LANES * MAX_AGGREGATES);
 HASH(contracts, __u32, struct contract, MAX_CONTRACTS);
 HASH(meters, __u32, struct meter, MAX_CONTRACTS);
+HASH(observations, __u32, struct observation, MAX_CONTRACTS);
 HASH(ports, __u32, struct port, 2 * MAX_PODS);
 HASH(pods, __u32, struct pod, MAX_PODS);
 TRIE(locals, struct local_key, struct subjects, 4 * MAX_CONTRACTS);
