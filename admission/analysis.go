@@ -30,6 +30,7 @@ type site struct {
 	// position is the site's place in the analysis, from 1.
 	position int
 	shares   map[shareKey]share
+	memory   memory
 }
 
 // failure is why some flows cannot all be admitted.
@@ -39,7 +40,7 @@ type failure struct {
 	links  []int
 }
 
-func newAnalysis(network Network, flows []*placement) (*analysis, *failure) {
+func newAnalysis(network Network, flows []*placement, memory memory) (*analysis, *failure) {
 	a := &analysis{}
 	bundles, huge := bundleUp(network, flows)
 	if huge != nil {
@@ -53,7 +54,7 @@ func newAnalysis(network Network, flows []*placement) (*analysis, *failure) {
 		for hop, index := range b.tightest.Path {
 			s := sites[index]
 			if s == nil {
-				s = &site{index: index, link: network[index].Link}
+				s = &site{index: index, link: network[index].Link, memory: memory}
 				sites[index], a.sites = s, append(a.sites, s)
 			}
 			b.visits[hop] = visit{bundle: b, hop: hop, site: s, buckets: buckets[hop*len(b.hull):][:len(b.hull)]}

@@ -10,7 +10,8 @@ type bookings struct {
 	network  Network
 	admitted []*placement
 	loads    map[int]*load
-	// effort counts the hops analysed, and advising how many more may go on advice.
+	memory   memory
+	// effort counts the hops analyzed, and advising how many more may go on advice.
 	effort   int
 	advising *int
 }
@@ -26,7 +27,7 @@ type load struct {
 const adviceEffort = 300_000
 
 func newBookings(network Network, advising *int) *bookings {
-	return &bookings{network: network, loads: map[int]*load{}, advising: advising}
+	return &bookings{network: network, loads: map[int]*load{}, memory: memory{}, advising: advising}
 }
 
 func (b *bookings) load(link int) *load {
@@ -73,7 +74,7 @@ func (b *bookings) test(n int) *failure {
 			}
 		}
 	}
-	a, failed := newAnalysis(b.network, b.admitted)
+	a, failed := newAnalysis(b.network, b.admitted, b.memory)
 	if failed == nil {
 		failed = a.prove()
 	}
@@ -81,24 +82,38 @@ func (b *bookings) test(n int) *failure {
 	return failed
 }
 
-// place returns the first placement of a request that fits, or else the one that it
-// tried first and why that failed. It changes nothing.
+// try admits a placement if every bound then holds.
+func (b *bookings) try(p *placement) *failure {
+	b.push(p)
+	return b.confirm(len(b.admitted) - 1)
+}
+
+// confirm takes back all but the first n flows unless every bound holds.
+func (b *bookings) confirm(n int) *failure {
+	failed := b.test(n)
+	if failed != nil {
+		b.truncate(n)
+	}
+	return failed
+}
+
+// place admits a request if any of its placements fits. Otherwise it returns the
+// preferred one, and why that failed.
 func (b *bookings) place(r *Request, index int) (*placement, *failure) {
-	n := len(b.admitted)
-	var tried []*placement
-	var failures []*failure
-	for p := range b.placements(r, index, &failures) {
+	tried := []*placement{b.preferred(r, index)}
+	failed := b.try(tried[0])
+	if failed == nil {
+		return tried[0], nil
+	}
+	for _, p := range b.alternatives(r, index, failed) {
 		if slices.ContainsFunc(tried, p.equivalent) {
 			continue
 		}
-		b.push(p)
-		failed := b.test(n)
-		if b.truncate(n); failed == nil {
+		if tried = append(tried, p); b.try(p) == nil {
 			return p, nil
 		}
-		tried, failures = append(tried, p), append(failures, failed)
 	}
-	return tried[0], failures[0]
+	return tried[0], failed
 }
 
 // decide admits the requests of one part in order, and records the outcome.
@@ -121,7 +136,6 @@ func (b *bookings) decide(ctx context.Context, requests []Request, part []int, o
 		rest = rest[1:]
 		p, failed := b.place(&requests[i], i)
 		if failed == nil {
-			b.push(p)
 			// Near saturation a batch would mostly be wasted.
 			if len(refused) == 0 || i-refused[len(refused)-1].index > 4 {
 				size = 2
@@ -144,15 +158,11 @@ func (b *bookings) admitBatch(requests []Request, batch []int) bool {
 	for _, i := range batch {
 		b.push(b.preferred(&requests[i], i))
 	}
-	if b.test(n) != nil {
-		b.truncate(n)
-		return false
-	}
-	return true
+	return b.confirm(n) == nil
 }
 
 func (b *bookings) record(refused []*placement, outcome *Outcome) error {
-	a, failed := newAnalysis(b.network, b.admitted)
+	a, failed := newAnalysis(b.network, b.admitted, b.memory)
 	if failed == nil {
 		failed = a.prove()
 	}

@@ -3,6 +3,7 @@ package admission
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -34,7 +35,7 @@ type classLoad struct {
 // servePlain gives each plain visit the wait of the link's exact test, and the rate
 // that the others leave it.
 func (s *site) servePlain() bool {
-	q := &queue{link: s.link, order: s.link.order()}
+	var contracts []contract
 	loads := make([]classLoad, len(s.classes))
 	for i, visits := range s.classes {
 		rank := visits[0].tightest.local[visits[0].hop]
@@ -44,13 +45,14 @@ func (s *site) servePlain() bool {
 			if hull == nil {
 				return false
 			}
-			q.add(contract{hull, in.largest, rank, deadline{bound: MaxDuration}}, 1)
+			contracts = append(contracts, contract{hull, in.largest, rank, deadline{bound: MaxDuration}})
 			loads[i].largest = max(loads[i].largest, in.largest)
 		}
 		for _, v := range visits {
 			loads[i].line = loads[i].plus(v.sustained().line(v.copies))
 		}
 	}
+	q := s.memory.queue(s.link, contracts)
 	for i, visits := range s.classes {
 		var services []service
 		for _, v := range visits {
@@ -76,6 +78,36 @@ func (s *site) servePlain() bool {
 		}
 	}
 	return true
+}
+
+// memory keeps the queues of recent analyses, with the delays found in them. A
+// newcomer changes nothing upstream of itself.
+type memory map[memoryKey]*queue
+
+type memoryKey struct {
+	link      Link
+	contracts string
+}
+
+const maxRemembered = 256
+
+func (m memory) queue(link Link, contracts []contract) *queue {
+	var identities strings.Builder
+	for _, c := range contracts {
+		// No identity has a zero after its first four numbers, so this parts them.
+		identities.WriteString(c.identity() + "\x00")
+	}
+	key := memoryKey{link, identities.String()}
+	if m[key] == nil {
+		if len(m) >= maxRemembered {
+			clear(m)
+		}
+		m[key] = &queue{link: link, order: link.order()}
+		for _, c := range contracts {
+			m[key].add(c, 1)
+		}
+	}
+	return m[key]
 }
 
 // service is a queue as one of its classes sees it. A packet that arrives t into a

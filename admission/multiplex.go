@@ -17,8 +17,7 @@ type shareKey struct {
 }
 
 // multiplexedOnce bounds a plain bundle's queueing by treating its path as one server,
-// so that another flow's burst counts once for each stretch that the two share. This is
-// Schmitt, Zdarsky and Martinovic's "pay multiplexing only once", for packets.
+// so that another flow's burst counts once for each stretch that the two share.
 func (b *bundle) multiplexedOnce() time.Duration {
 	var joining wide
 	spare := MaxRate

@@ -76,9 +76,6 @@ const (
 	maxVisits   = 8000
 )
 
-// ErrTooLarge is wrapped by the error for a network that would take too long.
-var ErrTooLarge = errors.New("too large to analyse")
-
 // Admit decides the requests in order. It admits one if it finds local bounds for it
 // with which every admitted flow keeps its own bound. The methods and their proofs
 // are in docs/bounds.md.
@@ -93,8 +90,8 @@ func (n Network) Admit(ctx context.Context, requests []Request) (*Outcome, error
 			visits += len(requests[i].Path)
 		}
 		if len(part) > maxRequests || visits > maxVisits {
-			return nil, fmt.Errorf("%w: %d flows with %d hops in all share links, and the limits are %d flows and %d hops",
-				ErrTooLarge, len(part), visits, maxRequests, maxVisits)
+			return nil, fmt.Errorf("too large to analyze: %d flows with %d hops in all share links, and the limits are %d flows and %d hops",
+				len(part), visits, maxRequests, maxVisits)
 		}
 	}
 	outcome := &Outcome{make([]Decision, len(requests)), make([]Rate, len(n)), make([]map[*Aggregate]Bucket, len(n))}

@@ -6,6 +6,7 @@ import "time"
 // tested, and is within a percent of one that does not fit.
 func (b *bookings) advise(r Request, index int) Advice {
 	fits := func(f Flow) bool {
+		defer b.truncate(len(b.admitted))
 		_, failed := b.place(&Request{f, r.Path, r.Aggregate}, index)
 		return failed == nil
 	}

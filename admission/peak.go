@@ -92,6 +92,10 @@ type facet struct {
 
 func (p *tagged) facet(ahead plane) facet {
 	rate := widen(p.link.Rate)
+	if !p.size.positive() {
+		// There is no s/C to clear, so F itself will do.
+		return facet{summit{ahead.work.big(), rate.minus(ahead.chasing).big()}, ahead.rate.minus(rate).big()}
+	}
 	scale := rate.big()
 	return facet{
 		summit{

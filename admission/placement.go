@@ -2,7 +2,7 @@ package admission
 
 import (
 	"encoding/binary"
-	"iter"
+	"slices"
 	"time"
 )
 
@@ -25,7 +25,7 @@ func (p *placement) equivalent(other *placement) bool {
 	return p.clock == other.clock && p.lane == other.lane
 }
 
-func (b *bookings) newPlacement(r *Request, index int) *placement {
+func newPlacement(r *Request, index int) *placement {
 	p := &placement{Request: r, index: index, hull: envelope(r.Buckets), clock: r.SustainedRate()}
 	p.smallest, p.largest = r.packets()
 	return p
@@ -36,75 +36,77 @@ func (b *bookings) queueing(r *Request) time.Duration {
 	return max(r.Bound-b.network.latency(r.Path), time.Nanosecond)
 }
 
+// clockShares are the percentages of its bound that a member may spend waiting for its
+// own clock. The first leaves a little for later flows.
+var clockShares = [...]time.Duration{80, 45, 97, 20, 5}
+
 // preferred is the first of a request's placements.
 func (b *bookings) preferred(r *Request, index int) *placement {
 	if r.Aggregate != nil {
 		return b.member(r, index, clockShares[0])
 	}
-	return b.plain(r, index, b.split(r, 100))
+	return b.plain(r, index, split(b.queueing(r), b.weights(r)))
 }
 
-// clockShares are the percentages of its bound that a member may spend waiting for its
-// own clock. The first leaves a little for later flows.
-var clockShares = [...]time.Duration{80, 45, 97, 20, 5}
+// fewFlows is how many flows a part of a network can hold while other splits are still
+// tried. In a crowd, a flow that is squeezed in shuts out more later ones than it gains.
+const fewFlows = 32
 
-// placements yields the placements to try, best first. failures has the failures of
-// those yielded so far.
-func (b *bookings) placements(r *Request, index int, failures *[]*failure) iter.Seq[*placement] {
-	return func(yield func(*placement) bool) {
-		if !yield(b.preferred(r, index)) {
-			return
+// alternatives returns the placements to try when the preferred one has failed.
+func (b *bookings) alternatives(r *Request, index int, failed *failure) []*placement {
+	var others []*placement
+	if r.Aggregate != nil {
+		for _, share := range clockShares[1:] {
+			others = append(others, b.member(r, index, share))
 		}
-		if r.Aggregate != nil {
-			for _, share := range clockShares[1:] {
-				if !yield(b.member(r, index, share)) {
-					return
-				}
-			}
-			return
-		}
-		first := (*failures)[0]
-		if len(r.Path) == 1 || first.Cause != BoundMissed || Experiment&1 != 0 {
-			return
-		}
-		// Be more urgent while the flow itself is late, and less while another is.
-		percents := []time.Duration{200, 400}
-		if first.victim == index {
-			percents = []time.Duration{50, 25}
-		}
-		for _, percent := range percents {
-			if last := (*failures)[len(*failures)-1]; (last.victim == index) != (first.victim == index) {
-				return
-			}
-			if !yield(b.plain(r, index, b.split(r, percent))) {
-				return
-			}
-		}
+		return others
 	}
+	if failed.Cause != BoundMissed || len(r.Path) == 1 || len(b.admitted) >= fewFlows {
+		return nil
+	}
+	budget, weights, hops := b.queueing(r), b.weights(r), time.Duration(len(r.Path))
+	even := slices.Repeat([]time.Duration{1}, len(r.Path))
+	splits := [][]time.Duration{split(budget/2, weights), split(budget, even), split(budget/8, weights)}
+	if i := slices.IndexFunc(b.admitted, func(p *placement) bool { return p.index == failed.victim }); i >= 0 {
+		// Give way to the victim: with most of the budget where the two meet, or with all
+		// of it and more at every link, since a burst is paid for once.
+		meeting := slices.Clone(even)
+		for hop, link := range r.Path {
+			if slices.Contains(b.admitted[i].Path, link) {
+				meeting[hop] = 4 * hops
+			}
+		}
+		splits = [][]time.Duration{split(budget, meeting), split(budget, even), split(2*budget, weights), split(hops*budget, even)}
+	}
+	for _, local := range splits {
+		others = append(others, b.plain(r, index, local))
+	}
+	return others
 }
 
-var Experiment int
-
-// split divides a percentage of the time for queueing among the links of a path, in
-// proportion to the time that each would take to send its flows' bursts.
-func (b *bookings) split(r *Request, percent time.Duration) []time.Duration {
-	budget := b.queueing(r)
-	if len(r.Path) == 1 {
-		return []time.Duration{budget}
-	}
+// weights is the time that each link of a path would take to send its flows' bursts.
+func (b *bookings) weights(r *Request) []time.Duration {
 	hull := envelope(r.Buckets)
 	own := widen(hull[len(hull)-1].Burst).times(r.copies())
-	local, sum := make([]time.Duration, len(r.Path)), int64(0)
+	weights := make([]time.Duration, len(r.Path))
 	for i, link := range r.Path {
-		bursts := Size(b.load(link).bursts.plus(own).atMost(int64(MaxSize)))
-		local[i] = sendTime(bursts, b.network[link].Rate)
-		if Experiment&2 != 0 {
-			local[i] = 1
-		}
-		sum += int64(local[i])
+		weights[i] = sendTime(Size(b.load(link).bursts.plus(own).atMost(int64(MaxSize))), b.network[link].Rate)
 	}
-	for i, weight := range local {
-		share, _ := widen(budget * percent / 100).times(int64(weight)).divide(sum)
+	return weights
+}
+
+// split divides a budget among the links of a path in proportion to their weights.
+func split(budget time.Duration, weights []time.Duration) []time.Duration {
+	if len(weights) == 1 {
+		return []time.Duration{budget}
+	}
+	var sum time.Duration
+	for _, weight := range weights {
+		sum += weight
+	}
+	local := make([]time.Duration, len(weights))
+	for i, weight := range weights {
+		share, _ := widen(budget).times(int64(weight)).divide(int64(sum))
 		local[i] = roundDown(time.Duration(share.atMost(int64(MaxDuration))))
 	}
 	return local
@@ -123,7 +125,7 @@ func roundDown(d time.Duration) time.Duration {
 }
 
 func (b *bookings) plain(r *Request, index int, local []time.Duration) *placement {
-	p := b.newPlacement(r, index)
+	p := newPlacement(r, index)
 	p.local = local
 	var lane []byte
 	for i, link := range r.Path {
@@ -143,8 +145,8 @@ func (b *bookings) plain(r *Request, index int, local []time.Duration) *placemen
 // member gives a member of an aggregate the least clock rate at which the delays that
 // depend on that rate take a percentage of its time. A VirtualClock link leaves no choice.
 func (b *bookings) member(r *Request, index int, percent time.Duration) *placement {
-	p := b.newPlacement(r, index)
-	p.local = b.split(r, 100)
+	p := newPlacement(r, index)
+	p.local = split(b.queueing(r), b.weights(r))
 	if b.network.crossesVirtualClock(r.Path) {
 		return p
 	}

@@ -122,12 +122,19 @@ func newScheduler(link Link, flows []Flow) *scheduler {
 	return s
 }
 
-// simulate returns each flow's longest delay. The queues rotate at phase and
-// every Δ before and after, ahead of any arrival at the same time.
+// simulate returns each flow's longest delay.
 func simulate(link Link, flows []Flow, packets []packet, phase time.Duration) []time.Duration {
+	worst := make([]time.Duration, len(flows))
+	transmit(link, flows, packets, phase, func(p packet, end time.Duration) { worst[p.flow] = max(worst[p.flow], end-p.arrival) })
+	return worst
+}
+
+// transmit reports the end of each transmission of the flows. The queues rotate at
+// phase and every Δ before and after, ahead of any arrival at the same time.
+func transmit(link Link, flows []Flow, packets []packet, phase time.Duration, sent func(packet, time.Duration)) {
 	packets = slices.Clone(packets)
 	slices.SortStableFunc(packets, func(a, b packet) int { return cmp.Compare(a.arrival, b.arrival) })
-	s, worst := newScheduler(link, flows), make([]time.Duration, len(flows))
+	s := newScheduler(link, flows)
 	var above, below []packet
 	rotation := phase % link.Rotation
 	for now := time.Duration(0); ; {
@@ -149,13 +156,13 @@ func simulate(link Link, flows []Flow, packets []packet, phase time.Duration) []
 			now, above = now+time.Duration(above[0].size), above[1:]
 		} else if p, ok := s.pop(flows, link.Discipline == EDF); ok {
 			now += time.Duration(p.size)
-			worst[p.flow] = max(worst[p.flow], now-p.arrival)
+			sent(p, now)
 		} else if len(below) > 0 {
 			now, below = now+time.Duration(below[0].size), below[1:]
 		} else if len(packets) > 0 {
 			now = packets[0].arrival
 		} else {
-			return worst
+			return
 		}
 	}
 }

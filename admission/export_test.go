@@ -1,0 +1,17 @@
+package admission
+
+import (
+	"slices"
+	"time"
+)
+
+// AdmitWithEvenSplits counts the plain requests that are admitted if each gives every
+// link of its path the same local bound.
+func (n Network) AdmitWithEvenSplits(requests []Request) int {
+	b := newBookings(n, new(int))
+	for i := range requests {
+		r := &requests[i]
+		b.try(b.plain(r, i, split(b.queueing(r), slices.Repeat([]time.Duration{1}, len(r.Path)))))
+	}
+	return len(b.admitted)
+}
