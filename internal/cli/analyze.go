@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"strings"
@@ -46,11 +47,9 @@ The exit status is 0 if every flow is admitted, 1 if any is refused and 2 for ba
 		if err != nil {
 			return badInput(err)
 		}
-		analysis, err := s.Analyze(cmd.Context())
-		if cmd.Context().Err() != nil {
-			return cmd.Context().Err()
-		} else if err != nil {
-			return badInput(document.FileError(args[0], err))
+		analysis, err := analyzeScenario(cmd.Context(), s, args[0])
+		if err != nil {
+			return err
 		}
 		if *output == formatJSON {
 			err = writeJSON(cmd.OutOrStdout(), newAnalyzeReport(s, analysis))
@@ -63,6 +62,18 @@ The exit status is 0 if every flow is admitted, 1 if any is refused and 2 for ba
 		return err
 	}
 	return cmd
+}
+
+// analyzeScenario blames the file for a scenario that is past a limit.
+func analyzeScenario(ctx context.Context, s *scenario.Scenario, file string) (*scenario.Analysis, error) {
+	analysis, err := s.Analyze(ctx)
+	if err == nil || ctx.Err() != nil {
+		return analysis, err
+	}
+	if file == "-" {
+		file = "<stdin>"
+	}
+	return nil, badInput(document.FileError(file, err))
 }
 
 type analyzeReport struct {
