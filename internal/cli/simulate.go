@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -57,11 +58,12 @@ func simulate(cmd *cobra.Command, path, packets string, output format) error {
 	if err != nil {
 		return badInput(err)
 	}
+	name := path
+	if path == "-" {
+		name = "<stdin>"
+	}
 	if err := sim.Check(s); err != nil {
-		if path == "-" {
-			path = "<stdin>"
-		}
-		return badInput(document.FileError(path, err))
+		return badInput(document.FileError(name, err))
 	}
 	progress := newProgress(cmd.ErrOrStderr(), s.Duration)
 	observer := sim.Observer{Progress: progress.show}
@@ -75,8 +77,10 @@ func simulate(cmd *cobra.Command, path, packets string, output format) error {
 	}
 
 	analysis, err := s.Analyze(cmd.Context())
-	if err != nil {
-		return err
+	if cmd.Context().Err() != nil {
+		return context.Cause(cmd.Context())
+	} else if err != nil {
+		return badInput(document.FileError(name, err))
 	}
 	result, err := sim.Run(cmd.Context(), s, analysis, observer)
 	progress.clear()

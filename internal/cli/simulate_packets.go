@@ -31,7 +31,7 @@ type packetLog struct {
 func newPacketLog(path, scenarioPath string, stdout io.Writer, s *scenario.Scenario) (*packetLog, error) {
 	log := &packetLog{path: path}
 	w := stdout
-	if path != "-" {
+	if path != "-" && !isOpenAs(path, stdout) {
 		if err := log.open(scenarioPath); err != nil {
 			return nil, document.FileError(path, err)
 		}
@@ -42,6 +42,17 @@ func newPacketLog(path, scenarioPath string, stdout io.Writer, s *scenario.Scena
 		log.names = append(log.names, spreadsheetText(flow.Name))
 	}
 	return log, log.write("flow", "seq", "bytes", "marked", "sent", "delivered")
+}
+
+// isOpenAs reports whether path, such as /dev/stdout, is the file behind w.
+func isOpenAs(path string, w io.Writer) bool {
+	file, isFile := w.(*os.File)
+	if !isFile {
+		return false
+	}
+	open, err := file.Stat()
+	named, pathErr := os.Stat(path)
+	return err == nil && pathErr == nil && os.SameFile(open, named)
 }
 
 func (l *packetLog) open(scenarioPath string) error {

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"time"
 
@@ -44,7 +45,7 @@ func (p *simulationProgress) show(simulated time.Duration) {
 	if share >= 1 {
 		line = fmt.Sprintf("simulated all %v; draining the queues", p.duration)
 	} else if left := now.Sub(p.started).Seconds() * (1 - share) / share; left < (1000 * time.Hour).Seconds() {
-		line += fmt.Sprintf(", about %v left", time.Duration(left+1)*time.Second)
+		line += fmt.Sprintf(", about %v left", time.Duration(max(math.Round(left), 1))*time.Second)
 	}
 	if p.terminal {
 		fmt.Fprint(p.w, eraseLine+line)

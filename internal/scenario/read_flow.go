@@ -121,9 +121,12 @@ func (r *reader) source(path *field.Path, spec sourceSpec, sustained admission.R
 		Type:  choice(&r.checker, path.Child("type"), spec.Type, []SourceType{Greedy, Poisson, Constant, Pareto}),
 		Start: r.duration(path.Child("start"), spec.Start, 0),
 	}
+	if spec.Type != nil && *spec.Type != string(source.Type) {
+		return source // the other fields may well suit the type that was meant
+	}
 	if source.Type != Greedy {
 		source.Rate = cmp.Or(r.rate(path.Child("rate"), spec.Rate), sustained)
-	} else if spec.Rate != nil && (spec.Type == nil || *spec.Type == string(Greedy)) {
+	} else if spec.Rate != nil {
 		r.fail(path.Child("rate"), "a greedy source goes by the buckets; give a type of poisson, constant or pareto")
 	}
 	if source.Type != Pareto {

@@ -88,7 +88,7 @@ func (c *checker) name(path *field.Path, name string, taken map[string]int, inde
 		c.fail(path, "is required")
 	case len(name) > maxNameBytes:
 		c.fail(path, "must be at most %d bytes long", maxNameBytes)
-	case strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }):
+	case strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) && !unicode.Is(unicode.Join_Control, r) }):
 		c.fail(path, "%q has a character that cannot be printed", name)
 	case duplicate:
 		c.fail(path, "%q is already taken", name)

@@ -7,6 +7,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/dueline/dueline/admission"
 	"github.com/dueline/dueline/internal/scenario"
 	"github.com/dueline/dueline/internal/sched"
@@ -45,7 +47,7 @@ type stream struct {
 }
 
 func (s stream) open() *rand.Rand {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%d %d %s", s.seed, s.copy, s.flow))
+	sum := sha256.Sum256(fmt.Appendf(nil, "%d %d %s", s.seed, s.copy, norm.NFC.String(s.flow)))
 	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:])))
 }
 
