@@ -1,0 +1,207 @@
+package trace
+
+import (
+	"bufio"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// table reads a row from each line.
+type table struct {
+	layout
+	lines     *lines
+	separator rune
+	// width is the number of cells in the first row.
+	width int
+	// heading has the lines above the first row, which files joined by cat repeat.
+	heading []line
+	cells   []string
+	last    time.Duration
+}
+
+var (
+	statedRate = regexp.MustCompile(`(?i)(?:frame[ _]?rate|\bfps)\s*[:=]\s*(\d[\d.,/]*\d|\d)|(\d[\d.,/]*)\s*fps\b`)
+	summaryRow = regexp.MustCompile(`(?i)^\W*(totals?|sum|mean|average)\b`)
+)
+
+func readTable(r *bufio.Reader, options Options, info *Info) (rows, error) {
+	t := &table{lines: newLines(r)}
+	sample, err := t.lines.sample()
+	if err != nil {
+		return rows{}, err
+	}
+	t.separator = findSeparator(sample)
+	first, columns := findRows(sample, t.separator)
+	if first < 0 {
+		return rows{}, errors.New("has no row of numbers; want a capture, an ffprobe listing, or rows with a size and perhaps a time")
+	}
+	t.heading, t.lines.ahead, t.width = sample[:first], sample[first:], len(columns)
+	if t.layout, err = findLayout(columns, t.heading, t.separator, options); err != nil {
+		return rows{}, lineError(sample[first].number, "%w", err)
+	}
+	if above := first - 1; above >= 0 && !t.named && len(columns) == 1 && !sample[above].comment {
+		info.warnf("line %d: %.40q is taken as a title", sample[above].number, sample[above].text)
+	}
+
+	found := rows{next: t.next, timing: t.timing, frames: t.frames, unit: t.unit}
+	for _, l := range t.heading {
+		if match := statedRate.FindStringSubmatch(l.text); match != nil {
+			// A title that only looks like a rate says nothing.
+			found.fps, _ = ParseFPS(match[1] + match[2])
+			found.frames = found.frames || found.fps > 0
+		}
+	}
+	if t.probed && t.timing == instants {
+		err = fillTimes(&found.next)
+	}
+	return found, err
+}
+
+// findRows returns the index of the first row, or -1, and the columns from there on.
+func findRows(sample []line, separator rune) (first int, columns []column) {
+	var all [][]string
+	var places []int
+	widths := map[int]int{}
+	usual := 0
+	for i, l := range sample {
+		cells := split(nil, l.text, separator)
+		if l.comment || !slices.ContainsFunc(cells, isValue) || summaryRow.MatchString(l.text) {
+			continue
+		}
+		all, places = append(all, cells), append(places, i)
+		if widths[len(cells)]++; widths[len(cells)] >= widths[usual] {
+			usual = len(cells)
+		}
+	}
+	// A title may have a number in it, but then it has words where rows have numbers.
+	typical := slices.IndexFunc(all, func(cells []string) bool { return len(cells) == usual })
+	if typical < 0 {
+		return -1, nil
+	}
+	start := slices.IndexFunc(all, func(cells []string) bool {
+		return len(cells) == usual || !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && !isValue(cell) }) ||
+			len(cells) > 1 && cells[0] == all[typical][0]
+	})
+	columns = make([]column, usual)
+	for _, cells := range all[start:] {
+		for i, cell := range cells[:min(len(cells), usual)] {
+			columns[i].add(cell)
+		}
+	}
+	return places[start], columns
+}
+
+func isValue(cell string) bool {
+	_, isNumber := parseNumber(cell)
+	return isNumber
+}
+
+func (t *table) next(it *item) error {
+	for {
+		l, err := t.lines.next()
+		if err != nil {
+			return err
+		}
+		if l.comment {
+			continue
+		}
+		t.cells = split(t.cells[:0], l.text, t.separator)
+		if !isValue(t.cells[0]) && t.isAside(l) {
+			continue
+		}
+		it.place = l.number
+		return t.parse(it)
+	}
+}
+
+// isAside reports whether a line among the rows is none of them.
+func (t *table) isAside(l line) bool {
+	if t.probed && slices.Contains([]string{"side_data", "stream", "format", "program"}, t.cells[0]) {
+		return true
+	}
+	return summaryRow.MatchString(t.cells[0]) || slices.ContainsFunc(t.heading, func(h line) bool { return h.text == l.text })
+}
+
+func (t *table) parse(it *item) (err error) {
+	// Where a cell is missing or split in two, the others are not in their columns.
+	extra := len(t.cells) > t.width && !t.probed && slices.ContainsFunc(t.cells[t.width:], isValue)
+	if len(t.cells) <= max(t.size, t.time) || extra || t.separator == blanks && len(t.cells) < t.width {
+		return lineError(it.place, "has %d columns, where the other rows have %d", len(t.cells), t.width)
+	}
+	if it.size, err = parseSize(t.cells[t.size]); err != nil {
+		return lineError(it.place, "column %d: the size %.40q %w", t.size+1, t.cells[t.size], err)
+	}
+	if t.timing == untimed {
+		return nil
+	}
+	cell := t.cells[t.time]
+	if t.probed && cell == notAvailable {
+		it.at = noTime
+		return nil
+	}
+	if it.at, err = parseTime(cell, t.timeUnit); err == nil && t.timing == instants && t.last/100 > it.at && mayBeThousands(cell) {
+		err = errThousands
+	}
+	if err != nil {
+		return lineError(it.place, "column %d: the time %.40q %w", t.time+1, cell, err)
+	}
+	t.last = it.at
+	return nil
+}
+
+// column is what the sample's cells in one column are like.
+type column struct {
+	// The counts are of cells that are not empty, and of those of each kind.
+	cells, numbers, clocks, types, probes int
+	// fractions are not whole, and pointed at least written with a decimal mark.
+	fractions, pointed int
+	// steps are one more than the number before, and falls are less.
+	steps, falls         int
+	first, last, largest float64
+}
+
+var (
+	frameType = regexp.MustCompile(`^(?i:[IPBH]|IDR|PB|S[IP])\.?$`)
+	probeCell = regexp.MustCompile(`^(packet|[K_][D_][C_]?|N/A)$`)
+)
+
+func (c *column) add(cell string) {
+	if cell == "" {
+		return
+	}
+	c.cells++
+	n, isNumber := parseNumber(cell)
+	if !isNumber {
+		if _, isClock := parseClock(cell); isClock {
+			c.clocks++
+		} else if frameType.MatchString(cell) {
+			c.types++
+		} else if probeCell.MatchString(cell) {
+			c.probes++
+		}
+		return
+	}
+	switch value := n.float(); {
+	case c.numbers == 0:
+		c.first = value
+	case value == c.last+1:
+		c.steps++
+	case value < c.last:
+		c.falls++
+	}
+	c.numbers, c.last, c.largest = c.numbers+1, n.float(), max(c.largest, n.float())
+	if n.fraction != 0 {
+		c.fractions++
+	}
+	if strings.ContainsAny(cell, ".,") {
+		c.pointed++
+	}
+}
+
+func (c column) most(count int) bool { return 2*count > c.cells }
+func (c column) numeric() bool       { return c.most(c.numbers + c.clocks) }
+func (c column) whole() bool         { return c.most(c.numbers) && c.fractions == 0 }
+func (c column) counts() bool        { return c.whole() && c.steps > 0 && c.most(c.steps+1) }
