@@ -55,7 +55,7 @@ func (n *node) wantPod(name string, pod kt.Pod, want bool) {
 
 func TestEachPodHasItsOwnFlows(t *testing.T) {
 	t.Parallel()
-	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
+	eachPlugin(t, func(_ *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		a, b := addPod(1, "pod1"), addPod(2, "pod2")
 		// The node has yet to hear of either.
 		n.sh("ip neigh flush all")
@@ -96,7 +96,7 @@ func TestNewPodWithAnOldAddressInheritsNothing(t *testing.T) {
 
 func TestNewPodNamedBeforeTheOldOneHasGoneGetsItsFlows(t *testing.T) {
 	t.Parallel()
-	eachPlugin(t, func(t *testing.T, n *node, addPod func(int, string) kt.Pod) {
+	eachPlugin(t, func(_ *testing.T, n *node, addPod func(int, string) kt.Pod) {
 		old := addPod(1, "old")
 		n.apply(podPlan(podOf("old", old.V4)))
 		plan := podPlan(podOf("heir", old.V4))

@@ -100,7 +100,7 @@ func (b *podBinder) bind(pod *Pod, tag uint32) *boundPod {
 	}
 
 	entry := b.state.pods.entries[tag]
-	port, present := b.ports[entry.Ifindex]
+	_, present := b.ports[entry.Ifindex]
 	if tag != 0 && entry.Incarnation == pod.incarnation() && !present && entry.Movable == 0 {
 		b.pods[tag] = entry
 		bound.fault = faultf(reasonNoPodInterface, "the interface of pod %s has gone", pod.Name)
@@ -109,7 +109,8 @@ func (b *podBinder) bind(pod *Pod, tag uint32) *boundPod {
 	if !present || entry.Incarnation != pod.incarnation() || entry.Movable != 0 {
 		before := entry
 		entry.Ifindex = uint32(b.findVeth(pod))
-		if port, present = b.ports[entry.Ifindex]; !present || port.Tag != uint32(bpfTagTAG_POD) {
+		port, present := b.ports[entry.Ifindex]
+		if !present || port.Tag != uint32(bpfTagTAG_POD) {
 			bound.fault = faultf(reasonNoPodInterface, "found no veth of its own for pod %s at %v", pod.Name, pod.Addresses)
 			return bound
 		}

@@ -36,7 +36,7 @@ type arrival struct {
 
 // randomArrivals are bursts and lulls, at about so many bytes a step.
 func randomArrivals(random *rand.Rand, flows, count int, perStep Size) (arrivals []*arrival) {
-	at := time.Second / step * step
+	at := 1000 * step
 	for len(arrivals) < count {
 		flow, burst := random.IntN(flows), Size(0)
 		for range 1 + random.IntN(6) {

@@ -94,5 +94,5 @@ func measure(ctx context.Context, network *network, senders []sender, duration t
 	<-sending.Done()
 	rate := 8 * float64(flood.Received()-before) / time.Since(start).Seconds()
 	running.Wait()
-	return rate, errors.Join(append(errs, ctx.Err())...)
+	return rate, errors.Join(errors.Join(errs...), ctx.Err())
 }

@@ -22,8 +22,10 @@ import (
 
 // The addresses of a [Network].
 var (
-	Node4, Node6 = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("2001:db8::1")
-	Peer4, Peer6 = netip.MustParseAddr("192.0.2.2"), netip.MustParseAddr("2001:db8::2")
+	Node4 = netip.MustParseAddr("192.0.2.1")
+	Node6 = netip.MustParseAddr("2001:db8::1")
+	Peer4 = netip.MustParseAddr("192.0.2.2")
+	Peer6 = netip.MustParseAddr("2001:db8::2")
 )
 
 const bridgeGateway4, bridgeGateway6 = "198.51.100.254", "2001:db8:1::fe"

@@ -10,7 +10,6 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -48,48 +47,21 @@ type Stream struct {
 	On, Off time.Duration
 	// Count, if set, ends the stream after so many packets.
 	Count int
+	// Replay, if set, takes the place of the bucket.
+	Replay []Step
 	// Started, if set, is called once the sender is about to send.
 	Started func()
 	// Prepare may set options on the sender's socket.
 	Prepare func(fd int) error
 }
 
-// Arrival is one packet that was received.
-type Arrival struct {
-	At    time.Time
-	Delay time.Duration
-	// DSCP is what the packet carried when it arrived.
-	DSCP uint8
-}
-
-// Result is what became of a stream.
-type Result struct {
-	Sent      int
-	Reordered int
-	Arrivals  []Arrival
-}
-
-// Lost is how many packets never arrived.
-func (r Result) Lost() int { return r.Sent - len(r.Arrivals) }
-
-// Percentile returns the delay that p percent of the arrivals did not exceed, or
-// zero if there were none.
-func (r Result) Percentile(p float64) time.Duration {
-	if len(r.Arrivals) == 0 {
-		return 0
-	}
-	delays := make([]time.Duration, len(r.Arrivals))
-	for i, arrival := range r.Arrivals {
-		delays[i] = arrival.Delay
-	}
-	slices.Sort(delays)
-	return delays[min(int(p/100*float64(len(delays))), len(delays)-1)]
-}
-
-// String sums the result up in a line.
-func (r Result) String() string {
-	return fmt.Sprintf("%d sent, %d lost, %d reordered; delay p50 %v, p99 %v, p99.9 %v, worst %v",
-		r.Sent, r.Lost(), r.Reordered, r.Percentile(50), r.Percentile(99), r.Percentile(99.9), r.Percentile(100))
+// Step is one packet of a recording.
+type Step struct {
+	// Gap is the least time since the packet before. A late packet delays the rest, so that
+	// the stream is never burstier than the recording.
+	Gap time.Duration
+	// Size is in bytes on an Ethernet wire.
+	Size int
 }
 
 // Run sends until ctx is done, and returns once the last packet is in.
@@ -123,7 +95,7 @@ func (s Stream) Run(ctx context.Context) (Result, error) {
 	defer func() { _ = out.Close() }()
 
 	var (
-		sent int
+		sent     int
 		received atomic.Int64
 	)
 	sendErr := make(chan error, 1)
@@ -135,7 +107,11 @@ func (s Stream) Run(ctx context.Context) (Result, error) {
 			s.Started()
 		}
 		var err error
-		sent, err = s.send(ctx, out)
+		if s.Replay != nil {
+			sent, err = s.replay(ctx, out)
+		} else {
+			sent, err = s.send(ctx, out)
+		}
 		for deadline := time.Now().Add(settle); received.Load() < int64(sent) && time.Now().Before(deadline); {
 			time.Sleep(time.Millisecond)
 		}
@@ -171,11 +147,7 @@ func openUDP(host Host, address netip.AddrPort, prepare func(fd int) error) (con
 }
 
 func (s Stream) send(ctx context.Context, conn *net.UDPConn) (sent int, err error) {
-	headers := 20 + 8
-	if s.Destination.Addr().Is6() {
-		headers = 40 + 8
-	}
-	payload := make([]byte, max(s.Packet-ethernetOverhead-headers, stampSize))
+	payload := s.payload(s.Packet)
 	span := func(bytes int) time.Duration { return time.Duration(int64(bytes)*8*int64(time.Second)/s.Rate + 1) }
 	start := time.Now()
 	// emptyAt is when the bucket will have drained.
@@ -192,11 +164,8 @@ func (s Stream) send(ctx context.Context, conn *net.UDPConn) (sent int, err erro
 			_ = unix.Nanosleep(&pause, nil) // an interrupted pause is measured again
 			continue
 		}
-		binary.BigEndian.PutUint64(payload, uint64(sent))
-		binary.BigEndian.PutUint64(payload[8:], uint64(time.Now().UnixNano()))
-		// A policer on the sender's own host may refuse the packet to its face.
-		if _, err := conn.WriteToUDPAddrPort(payload, s.Destination); err != nil && !errors.Is(err, unix.ENOBUFS) {
-			return sent, fmt.Errorf("send: %w", err)
+		if err := s.write(conn, payload, sent); err != nil {
+			return sent, err
 		}
 		sent++
 		// Charging only after the send keeps the stream conforming however long the send took.
@@ -208,60 +177,31 @@ func (s Stream) send(ctx context.Context, conn *net.UDPConn) (sent int, err erro
 	return sent, nil
 }
 
-// receive reads until the connection's deadline, and then what had arrived by then.
-func receive(conn *net.UDPConn, received *atomic.Int64) (result Result) {
-	payload, oob := make([]byte, 1<<16), make([]byte, 128)
-	var highest uint64
-	for {
-		n, oobLength, _, _, err := conn.ReadMsgUDPAddrPort(payload, oob)
-		if err != nil {
-			n, oobLength, err = readWaiting(conn, payload, oob)
+func (s Stream) replay(ctx context.Context, conn *net.UDPConn) (sent int, err error) {
+	for ; sent < len(s.Replay) && ctx.Err() == nil; sent++ {
+		time.Sleep(s.Replay[sent].Gap)
+		if err := s.write(conn, s.payload(s.Replay[sent].Size), sent); err != nil {
+			return sent, err
 		}
-		if err != nil {
-			return result
-		}
-		if n < stampSize {
-			continue
-		}
-		arrival := parseControl(oob[:oobLength])
-		arrival.Delay = arrival.At.Sub(time.Unix(0, int64(binary.BigEndian.Uint64(payload[8:]))))
-		result.Arrivals = append(result.Arrivals, arrival)
-		received.Add(1)
-		number := binary.BigEndian.Uint64(payload)
-		if number < highest {
-			result.Reordered++
-		}
-		highest = max(highest, number)
 	}
+	return sent, nil
 }
 
-// readWaiting reads past the deadline, which a starved reader may have slept through.
-func readWaiting(conn *net.UDPConn, payload, oob []byte) (n, oobLength int, err error) {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return 0, 0, err
+// payload makes a packet of that size on the wire.
+func (s Stream) payload(size int) []byte {
+	headers := 20 + 8
+	if s.Destination.Addr().Is6() {
+		headers = 40 + 8
 	}
-	err = control(func(fd int) (err error) {
-		n, oobLength, _, _, err = unix.Recvmsg(fd, payload, oob, unix.MSG_DONTWAIT)
-		return err
-	})("", "", raw)
-	return n, oobLength, err
+	return make([]byte, max(size-ethernetOverhead-headers, stampSize))
 }
 
-// parseControl reads the kernel's time of arrival, which does not depend on when
-// this process gets to run.
-func parseControl(oob []byte) Arrival {
-	arrival := Arrival{At: time.Now()}
-	messages, _ := unix.ParseSocketControlMessage(oob)
-	for _, message := range messages {
-		switch data := message.Data; message.Header.Level {
-		case unix.SOL_SOCKET:
-			arrival.At = time.Unix(int64(binary.NativeEndian.Uint64(data)), int64(binary.NativeEndian.Uint64(data[8:])))
-		case unix.SOL_IP:
-			arrival.DSCP = data[0] >> 2
-		case unix.SOL_IPV6:
-			arrival.DSCP = uint8(binary.NativeEndian.Uint32(data) >> 2)
-		}
+func (s Stream) write(conn *net.UDPConn, payload []byte, number int) error {
+	binary.BigEndian.PutUint64(payload, uint64(number))
+	binary.BigEndian.PutUint64(payload[8:], uint64(time.Now().UnixNano()))
+	// A policer on the sender's own host may refuse the packet to its face.
+	if _, err := conn.WriteToUDPAddrPort(payload, s.Destination); err != nil && !errors.Is(err, unix.ENOBUFS) {
+		return fmt.Errorf("send: %w", err)
 	}
-	return arrival
+	return nil
 }
