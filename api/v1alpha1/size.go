@@ -14,7 +14,7 @@ import (
 // +kubebuilder:validation:XIntOrString
 // +kubebuilder:validation:MaxLength=32
 // +kubebuilder:validation:XValidation:rule=`type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?( ?B)?| ?([kMGT]|[KMGT]i)B?)$')`,messageExpression=`self.matches('^-') ? 'must be a whole number of bytes, from 1 to 1Ti' : self.matches('[0-9 ]m$') ? 'm means milli; for megabytes write M or Mi' : self.matches('[0-9 ]KB?$') ? 'K is ambiguous; write k for 1000 bytes or Ki for 1024' : self.matches('b(its?)?$') ? 'b means bits, but sizes are bytes, such as 1500 or 64Ki' : 'must be bytes, such as 1500 or 64Ki'`
-// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1 && self <= 1099511627776 : !self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?( ?B)?| ?([kMGT]|[KMGT]i)B?)$') || [quantity(self.replace(' ', ”).replace('B', ”))].all(q, q.isGreaterThan(quantity('0')) && !q.isGreaterThan(quantity('1Ti')) && q.compareTo(quantity('0').add(int(q.asApproximateFloat() + 0.5))) == 0)`,message="must be a whole number of bytes, from 1 to 1Ti"
+// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1 && self <= 1099511627776 : !self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?( ?B)?| ?([kMGT]|[KMGT]i)B?)$') || [quantity(self.replace(' ', "").replace('B', ""))].all(q, q.isGreaterThan(quantity('0')) && !q.isGreaterThan(quantity('1Ti')) && q.compareTo(quantity('0').add(int(q.asApproximateFloat() + 0.5))) == 0)`,message="must be a whole number of bytes, from 1 to 1Ti"
 type Size string
 
 const maxSize = 1 << 40

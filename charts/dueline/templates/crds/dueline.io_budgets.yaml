@@ -83,7 +83,7 @@ spec:
                   rule: 'type(self) == int ? self >= 1 && self <= 1099511627776 :
                     !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace('' '',
-                    ”).replace(''B'', ”))].all(q, q.isGreaterThan(quantity(''0''))
+                    "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
                     && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                     + 0.5))) == 0)'
               maxRate:
@@ -109,7 +109,7 @@ spec:
                   rule: 'type(self) == int ? self >= 1 && self <= 10000000000000 :
                     !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$'')
-                    || [quantity(self.find(''^[^b]+'').replace('' '', ”).upperAscii().replace(''K'',
+                    || [quantity(self.find(''^[^b]+'').replace('' '', "").upperAscii().replace(''K'',
                     ''k''))].all(q, q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
                     && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                     + 0.5))) == 0)'
