@@ -1,5 +1,6 @@
 # The same two flows on three links. Only RPQ+ admits both: FIFO makes the urgent
 # flow wait for the other's burst, and static priority starves the patient one.
+duration: 5s
 links:
 - {name: fifo, rate: 20M, discipline: FIFO}
 - {name: priority, rate: 20M, discipline: StaticPriority}

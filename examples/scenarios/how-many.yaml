@@ -1,5 +1,6 @@
 # How many cameras fit beside the control traffic? Ask for too many, and the
 # refusal gives the largest count.
+duration: 100ms
 links:
 - {name: plant, rate: 1G, discipline: EDF}
 flows:

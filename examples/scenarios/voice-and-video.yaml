@@ -1,4 +1,5 @@
 # Calls, video and a backup share a 100 Mbit/s link. All three are admitted.
+duration: 10s
 links:
 - {name: uplink, rate: 100M, discipline: RPQPlus, hostLatency: 1ms}
 flows:

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 
@@ -76,11 +75,9 @@ func simulate(cmd *cobra.Command, path, packets string, output format) error {
 		observer.Packet = log.add
 	}
 
-	analysis, err := s.Analyze(cmd.Context())
-	if cmd.Context().Err() != nil {
-		return context.Cause(cmd.Context())
-	} else if err != nil {
-		return badInput(document.FileError(name, err))
+	analysis, err := analyzeScenario(cmd.Context(), s, path)
+	if err != nil {
+		return err
 	}
 	result, err := sim.Run(cmd.Context(), s, analysis, observer)
 	progress.clear()

@@ -8,8 +8,11 @@ import (
 	"github.com/dueline/dueline/internal/sched"
 )
 
-// steady returns how long it takes to pass n packets through a queue that holds
-// about depth.
+// batch is short enough for some batches to run undisturbed on a busy machine.
+const batch = 10_000
+
+// steady passes n batches of packets through a queue that holds about depth, and
+// returns the time of the quickest.
 func steady(build func(sched.Link) sched.Scheduler, bundle *sched.Aggregate, depth, n int) time.Duration {
 	var spare []*sched.Packet
 	link := newLink()
@@ -22,16 +25,20 @@ func steady(build func(sched.Link) sched.Scheduler, bundle *sched.Aggregate, dep
 	}
 	s, gap := build(link), base.Time(100*us)
 	var now sched.Time
-	started := time.Now()
+	quickest := time.Hour
 	for range n {
-		for _, p := range spare {
-			s.Enqueue(now, p)
+		started := time.Now()
+		for range batch {
+			for _, p := range spare {
+				s.Enqueue(now, p)
+			}
+			spare = spare[:0]
+			p, _ := s.Dequeue(now)
+			spare, now = append(spare, p), now.Add(gap)
 		}
-		spare = spare[:0]
-		p, _ := s.Dequeue(now)
-		spare, now = append(spare, p), now.Add(gap)
+		quickest = min(quickest, time.Since(started))
 	}
-	return time.Since(started)
+	return quickest
 }
 
 // BenchmarkDisciplines gives the cost of a packet as a ratio to FIFO's.

@@ -14,7 +14,7 @@ import (
 const (
 	// maxState limits the sum over the flows of count × (links + buckets).
 	maxState = 2_000_000
-	// maxPackets limits those in the network at once, and so keeps memory under 1 GiB.
+	// maxPackets limits those in the network at once, and so keeps memory to about 1 GiB.
 	maxPackets = 4_000_000
 	// horizon limits simulated time, well short of where it would overflow.
 	horizon = 100 * 365 * 24 * time.Hour
