@@ -31,6 +31,8 @@ type site struct {
 	position int
 	shares   map[shareKey]share
 	memory   memory
+	// hasty settles for any bound that a flow of one hop can bear.
+	hasty bool
 }
 
 // failure is why some flows cannot all be admitted.
@@ -40,7 +42,7 @@ type failure struct {
 	links  []int
 }
 
-func newAnalysis(network Network, flows []*placement, memory memory) (*analysis, *failure) {
+func newAnalysis(network Network, flows []*placement, memory memory, hasty bool) (*analysis, *failure) {
 	a := &analysis{}
 	bundles, huge := bundleUp(network, flows)
 	if huge != nil {
@@ -54,7 +56,7 @@ func newAnalysis(network Network, flows []*placement, memory memory) (*analysis,
 		for hop, index := range b.tightest.Path {
 			s := sites[index]
 			if s == nil {
-				s = &site{index: index, link: network[index].Link, memory: memory}
+				s = &site{index: index, link: network[index].Link, memory: memory, hasty: hasty}
 				sites[index], a.sites = s, append(a.sites, s)
 			}
 			b.visits[hop] = visit{bundle: b, hop: hop, site: s, buckets: buckets[hop*len(b.hull):][:len(b.hull)]}
@@ -154,10 +156,10 @@ func (a *analysis) recheck() *failure {
 // anything that goes back upstream has changed.
 func (s *site) step() (raised bool, failed *failure) {
 	s.shares = nil
-	var wasLate []time.Duration
+	var wasLate []lateness
 	for _, v := range s.visits {
 		if v.aggregate() != nil {
-			wasLate = append(wasLate, v.late)
+			wasLate = append(wasLate, v.lateness)
 		}
 	}
 	if !s.serve() {
@@ -166,7 +168,7 @@ func (s *site) step() (raised bool, failed *failure) {
 	for _, v := range s.visits {
 		later := false
 		if v.aggregate() != nil {
-			later, wasLate = v.late != wasLate[0], wasLate[1:]
+			later, wasLate = v.lateness != wasLate[0], wasLate[1:]
 		}
 		if v.wait > MaxDuration || v.late > MaxDuration {
 			return false, v.missed(0)

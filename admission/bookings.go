@@ -74,7 +74,7 @@ func (b *bookings) test(n int) *failure {
 			}
 		}
 	}
-	a, failed := newAnalysis(b.network, b.admitted, b.memory)
+	a, failed := newAnalysis(b.network, b.admitted, b.memory, true)
 	if failed == nil {
 		failed = a.prove()
 	}
@@ -162,7 +162,7 @@ func (b *bookings) admitBatch(requests []Request, batch []int) bool {
 }
 
 func (b *bookings) record(refused []*placement, outcome *Outcome) error {
-	a, failed := newAnalysis(b.network, b.admitted, b.memory)
+	a, failed := newAnalysis(b.network, b.admitted, b.memory, false)
 	if failed == nil {
 		failed = a.prove()
 	}

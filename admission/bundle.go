@@ -32,8 +32,16 @@ type visit struct {
 	guarantee
 	// group is nil unless the link serves the bundle as part of an aggregate.
 	group *group
-	// late is how long after its key a packet of a member can leave.
+	lateness
+}
+
+// lateness is how long after their keys the packets of a member can leave a link.
+type lateness struct {
 	late time.Duration
+	// byClock is no less, and also bounds the group's clock plus its slack.
+	byClock time.Duration
+	// together is the group's [Stream.Late].
+	together time.Duration
 }
 
 func (v *visit) previous() *visit {

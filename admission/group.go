@@ -53,13 +53,13 @@ func (s *site) formGroups() *Refusal {
 	return nil
 }
 
-// strict reports whether the group's rate holds from the start of any backlog. Under
-// Virtual Clock it does not: a group that has used idle time pays it back.
-func (g *group) strict() bool { return g.site.link.Discipline != VirtualClock }
+// reserved reports whether the group has a class, whose rate holds from the start of any
+// backlog. Under Virtual Clock it does not: a group that has used idle time pays it back.
+func (g *group) reserved() bool { return g.site.link.Discipline != VirtualClock }
 
-// keyed reports whether the order in a strict group is anything but that of arrival.
+// keyed reports whether the order in a reserved class is anything but that of arrival.
 func (g *group) keyed() bool {
-	return g.strict() && (!g.ByArrival || slices.ContainsFunc(g.visits, func(v *visit) bool { return v.hop == 0 }))
+	return g.reserved() && (!g.ByArrival || slices.ContainsFunc(g.visits, func(v *visit) bool { return v.hop == 0 }))
 }
 
 // source returns the group at the link before that some visits are the whole of, or nil.
@@ -89,16 +89,38 @@ func (g *group) serve() bool {
 		// Shin, Lemma 1), and what the link before promised was a bound on that.
 		step := sendTime(g.MaxPacket, g.Rate) + g.slack
 		for _, v := range g.visits {
-			v.leaveBy(v.previous().late + step)
+			v.guarantee, v.byClock = guarantee{wait: step}, v.previous().byClock+step
 		}
-		return true
+	} else if !g.serveAsOneFlow() {
+		return false
 	}
-	return g.serveAsOneFlow()
+	if !g.ByArrival {
+		together := min(g.arrivesLate()+g.outwaits(), time.Duration(tooLong))
+		for _, v := range g.visits {
+			v.leaveBy(min(v.byClock, together), together)
+		}
+	}
+	return true
 }
 
 // leaveBy records a member's lateness, as a wait that adds to its earlier guarantees.
-func (v *visit) leaveBy(late time.Duration) {
-	v.late, v.guarantee = late, guarantee{wait: late - v.previous().late}
+func (v *visit) leaveBy(late, together time.Duration) {
+	v.late, v.together, v.guarantee = late, together, guarantee{wait: max(late-v.previous().late, 0)}
+}
+
+// outwaits is what a VirtualClock link adds to a group's [Stream.Late]. However far its
+// clock has run ahead, the group gets all the time that the other flows cannot fill.
+func (g *group) outwaits() time.Duration {
+	s := g.site
+	// One packet may be on the wire, and one of the group's may already hold its turn.
+	ahead, spare := nanobits(max(s.largest, s.link.Blocking)+g.MaxPacket+s.link.marked()), s.link.Rate
+	for _, v := range s.visits {
+		if other := v.sustained(); v.group != g {
+			burst := nanobits(other.Burst + v.largest + sentIn(other.Rate, 2*g.slack))
+			ahead, spare = ahead.plus(burst.times(v.copies)), spare-other.Rate*Rate(v.copies)
+		}
+	}
+	return timeFor(ahead, spare) + sendTime(g.MaxPacket, s.link.Rate)
 }
 
 // serveAsOneFlow has a packet wait for the other members' bursts. With the links
@@ -129,22 +151,15 @@ func (g *group) serveAsOneFlow() bool {
 		if lag += g.slack; g.ByArrival {
 			v.guarantee = guarantee{wait, rate, lag}
 		} else {
-			v.leaveBy(latest + min(wait, lag))
+			v.byClock = latest + min(wait, lag)
 		}
 	}
 	return true
 }
 
-// serveByKey bounds a strict group in the order of its keys, whatever its bursts. It
-// keeps the invariant of [Stream.Late].
+// serveByKey bounds a reserved class in the order of its keys, whatever its bursts.
 func (g *group) serveByKey() {
-	var late time.Duration
-	for _, in := range byOrigin(g.visits) {
-		if in.from != nil {
-			late = max(late, g.arrivesLate(in.visits))
-		}
-	}
-	late += g.slack
+	late := g.arrivesLate() + g.slack
 	for _, v := range g.visits {
 		switch {
 		case v.hop == 0:
@@ -152,13 +167,23 @@ func (g *group) serveByKey() {
 		case g.ByArrival:
 			v.guarantee = guarantee{wait: late}
 		default:
-			v.leaveBy(late)
+			v.leaveBy(late, late)
 		}
 	}
 }
 
-// arrivesLate is the [Stream.Late] of members that come from one link.
-func (g *group) arrivesLate(visits []*visit) time.Duration {
+// arrivesLate is the group's [Stream.Late] as it arrives.
+func (g *group) arrivesLate() (late time.Duration) {
+	for _, in := range byOrigin(g.visits) {
+		if in.from != nil {
+			late = max(late, g.comesLate(in.visits))
+		}
+	}
+	return late
+}
+
+// comesLate is the [Stream.Late] of members that come from one link.
+func (g *group) comesLate(visits []*visit) time.Duration {
 	var late time.Duration
 	var ahead wide
 	var rate Rate
@@ -171,8 +196,8 @@ func (g *group) arrivesLate(visits []*visit) time.Duration {
 			late, ahead = max(late, v.previous().late), ahead.plus(nanobits(v.largest).times(v.copies))
 		}
 	}
-	if from := source(visits); !g.ByArrival && from != nil && from.strict() {
-		return late
+	if late += timeFor(ahead, rate); !g.ByArrival && source(visits) != nil {
+		return min(late, visits[0].previous().together)
 	}
-	return late + timeFor(ahead, rate)
+	return late
 }

@@ -56,15 +56,7 @@ func (s *site) servePlain() bool {
 	for i, visits := range s.classes {
 		var services []service
 		for _, v := range visits {
-			var smallest Size
-			if len(v.visits) == 1 {
-				smallest = v.tightest.smallest
-			}
-			wait, bounded := q.delay(v.tightest.local[v.hop], smallest)
-			if !bounded {
-				wait = time.Duration(tooLong)
-			}
-			if v.guarantee = (guarantee{wait: wait}); len(v.visits) == 1 {
+			if v.guarantee = (guarantee{wait: s.wait(q, v)}); len(v.visits) == 1 {
 				continue
 			}
 			if services == nil {
@@ -78,6 +70,22 @@ func (s *site) servePlain() bool {
 		}
 	}
 	return true
+}
+
+func (s *site) wait(q *queue, v *visit) time.Duration {
+	// Capped traffic is counted in bytes on the wire, where no packet has a least size.
+	var smallest Size
+	rank := v.tightest.local[v.hop]
+	if len(v.visits) == 1 {
+		smallest = v.tightest.smallest
+		if allowed := v.tightest.Bound - v.latency; s.hasty && q.keeps(rank, smallest, allowed) {
+			return allowed
+		}
+	}
+	if wait, bounded := q.delay(rank, smallest); bounded {
+		return wait
+	}
+	return time.Duration(tooLong)
 }
 
 // memory keeps the queues of recent analyses, with the delays found in them. A

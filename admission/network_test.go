@@ -98,8 +98,10 @@ func TestVirtualClockGivesSunAndShinsEquations(t *testing.T) {
 					others += float64(r.Count) * (sigma + packet + beta*rate)
 				}
 				want = sigma/rate + (others+packet)/rates + float64(hops-3)*largest/rates + packet/rate + alphas
-				// The first link's rate may cap the others' bursts.
-				below = (others + packet) / rates
+				// The first link's rate may cap the others' bursts, and CAS has a tighter bound.
+				if below = (others + packet) / rates; !aggregate.ByArrival {
+					below += float64(hops-3) * largest / rates
+				}
 			}
 			// Bursts are rounded up to bytes, and times to nanoseconds.
 			if rounding := 8*15/rates + 3*float64(hops); float64(got) > want+rounding || float64(got) < want-below-0.01 {
@@ -109,18 +111,21 @@ func TestVirtualClockGivesSunAndShinsEquations(t *testing.T) {
 	})
 }
 
-func TestOnReservedClassesCASIgnoresANeighboursBurst(t *testing.T) {
-	network, path := chain(4, Link{Rate: 100e6, Discipline: RPQPlus, Rotation: ms})
-	bound := func(burst Size, aggregate *Aggregate) time.Duration {
-		return bounds(t, network,
-			Request{simple(1e6, 500, 500, time.Hour), path, aggregate},
-			Request{simple(9e6, burst, 1500, time.Hour), path, aggregate})[0]
-	}
-	if small, large := bound(20_000, &Aggregate{}), bound(160_000, &Aggregate{}); small != large {
-		t.Errorf("the bound went from %v to %v", small, large)
-	}
-	if cas, fifo := bound(160_000, &Aggregate{}), bound(160_000, &Aggregate{ByArrival: true}); fifo < 5*cas {
-		t.Errorf("the bound is %v under CAS and %v under FIFO", cas, fifo)
+func TestCASIgnoresTheBurstOfANeighbourInItsAggregate(t *testing.T) {
+	for _, discipline := range []Discipline{RPQPlus, VirtualClock} {
+		network, path := chain(4, Link{Rate: 100e6, Discipline: discipline, Rotation: ms})
+		bound := func(burst Size, aggregate *Aggregate) time.Duration {
+			return bounds(t, network,
+				Request{simple(1e6, 500, 500, time.Hour), path, aggregate},
+				Request{simple(9e6, burst, 1500, time.Hour), path, aggregate},
+				Request{Flow: simple(80e6, 6000, 1500, time.Hour), Path: path[1:3]})[0]
+		}
+		if small, large := bound(40_000, &Aggregate{}), bound(320_000, &Aggregate{}); small != large {
+			t.Errorf("%s: the bound went from %v to %v", discipline, small, large)
+		}
+		if cas, fifo := bound(320_000, &Aggregate{}), bound(320_000, &Aggregate{ByArrival: true}); fifo < 5*cas {
+			t.Errorf("%s: the bound is %v under CAS and %v under FIFO", discipline, cas, fifo)
+		}
 	}
 }
 

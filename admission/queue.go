@@ -116,6 +116,14 @@ func (q *queue) missedIn(p int) (deadline, bool) {
 	return deadline{}, false
 }
 
+// keeps reports whether a packet in the class of a bound is always sent within d. That
+// is quicker to find than its delay.
+func (q *queue) keeps(rank time.Duration, smallest Size, d time.Duration) bool {
+	q.index()
+	p, found := q.find(rank)
+	return found && q.tag(p, smallest).meets(int64(d))
+}
+
 // delay returns the worst-case delay of a packet in the class of a bound.
 func (q *queue) delay(rank time.Duration, smallest Size) (time.Duration, bool) {
 	q.index()

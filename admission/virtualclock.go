@@ -23,6 +23,6 @@ func (s *site) serveByClock() {
 // this link.
 func (v *visit) followClock(late time.Duration) {
 	rate := v.clock()
-	v.late = late
+	v.lateness = lateness{late, late, late}
 	v.guarantee = guarantee{timeFor(backlog(v.arrivals(), rate), rate) + late, rate, sendTime(v.largest, rate) + late}
 }
