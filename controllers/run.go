@@ -17,6 +17,7 @@ import (
 	"k8s.io/client-go/util/workqueue"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	_ "sigs.k8s.io/controller-runtime/pkg/controller/priorityqueue" // registers the work queues' metrics
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
@@ -26,8 +27,8 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=namespaces;nodes;pods;services,verbs=list;watch
 // +kubebuilder:rbac:groups=discovery.k8s.io,resources=endpointslices,verbs=list;watch
-// +kubebuilder:rbac:groups=dueline.io,resources=budgets;flows;links,verbs=list;watch
-// +kubebuilder:rbac:groups=dueline.io,resources=budgets/status;flows/status;links/status,verbs=update
+// +kubebuilder:rbac:groups=dueline.io,resources=aggregates;budgets;flows;links,verbs=list;watch
+// +kubebuilder:rbac:groups=dueline.io,resources=aggregates/status;budgets/status;flows/status;links/status,verbs=update
 // +kubebuilder:rbac:groups=dueline.io,resources=nodeplans,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 // +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=get;create;update,namespace=dueline-system
