@@ -149,7 +149,7 @@ func ParseFPS(text string) (float64, error) {
 	}
 	over, overOK := parsePlain(frames)
 	under, underOK := parsePlain(seconds)
-	if fps := over.float() / under.float(); overOK && underOK && fps >= MinFPS && fps <= MaxFPS {
+	if fps := over.float() / under.float(); overOK && underOK && fps >= minFPS && fps <= maxFPS {
 		return fps, nil
 	}
 	return 0, errors.New("want frames a second from 0.001 to 1000000, such as 25 or 30000/1001")

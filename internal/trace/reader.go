@@ -96,7 +96,7 @@ func (r *Reader) advance(this *item) error {
 		r.ended = true
 	case err != nil:
 		return err
-	case uint64(r.ahead.at-r.origin) > uint64(MaxDuration):
+	case uint64(r.ahead.at-r.origin) > uint64(maxDuration):
 		return r.info.errorAt(r.ahead.place, "comes more than 366 days after the first, which is the limit")
 	default:
 		r.interval = r.ahead.at - this.at

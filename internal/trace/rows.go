@@ -13,11 +13,9 @@ const (
 	// sampleRows is how many rows tell what a file's numbers mean.
 	sampleRows = 4096
 	// maxReordering is how many places a coder moves a frame, at most.
-	maxReordering = 64
-	maxIPLength   = 65535
-
-	// MinFPS and MaxFPS limit the frame rate.
-	MinFPS, MaxFPS = 0.001, 1e6
+	maxReordering  = 64
+	maxIPLength    = 65535
+	minFPS, maxFPS = 0.001, 1e6
 )
 
 // timing is what the times of rows are.
@@ -162,7 +160,7 @@ func steadyClock(fps float64, checked bool, info *Info) items {
 		if checked && (it.at-origin-now).Abs() > 2*maxReordering*interval+now/1000 {
 			return lineError(it.place, "the times have left the %.6g frames a second of the first rows; give --fps", fps)
 		}
-		if now > MaxDuration {
+		if now > maxDuration {
 			return lineError(it.place, "comes more than 366 days after the first, which is the limit")
 		}
 		it.at, it.lasts, it.known = now, interval, true
@@ -175,7 +173,7 @@ func gapClock(kind timing) items {
 	var now time.Duration
 	return func(it *item) error {
 		gap := it.at
-		if gap < 0 || gap > MaxDuration-now {
+		if gap < 0 || gap > maxDuration-now {
 			return lineError(it.place, "the interval is negative, or takes the trace past the limit of 366 days")
 		}
 		if it.at, now = now, now+gap; kind == sinceLast {
@@ -219,7 +217,7 @@ func frameRate(sample []item) float64 {
 			fps = standard
 		}
 	}
-	if fps < MinFPS || fps > MaxFPS {
+	if fps < minFPS || fps > maxFPS {
 		return 0
 	}
 	return fps

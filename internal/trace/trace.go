@@ -11,12 +11,23 @@ import (
 
 // The limits of the input.
 const (
-	// MaxDuration limits the time from the first packet to the last.
-	MaxDuration = 366 * 24 * time.Hour
+	// maxDuration limits the time from the first packet to the last.
+	maxDuration = 366 * 24 * time.Hour
 	// maxRowBytes limits one frame, and maxBytes the whole input.
 	maxRowBytes = 1 << 30
 	maxBytes    = 1 << 56
 )
+
+// The limits of the options.
+const (
+	MinMTU, MaxMTU = 68, 65535
+	MaxOverhead    = 4096
+)
+
+// TimeUnits returns the values of Options.TimeUnit by name.
+func TimeUnits() map[string]time.Duration {
+	return map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond}
+}
 
 // Unit is what the sizes of a trace count.
 type Unit string

@@ -12,8 +12,6 @@ const (
 	rtpHeaders = 40
 	// jumboMTU is the most that a row can be and still be one packet.
 	jumboMTU = 9216
-	// MinMTU is the least that IPv4 allows.
-	MinMTU = 68
 )
 
 // wire turns what the file has into packets.
