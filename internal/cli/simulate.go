@@ -30,7 +30,7 @@ always gives the same result. SCENARIO is a YAML or JSON file, or - for standard
     path: [a]
     delayBound: 12ms
     traffic: {buckets: [{rate: 64k, burst: 800}], maxPacketSize: 400}
-    source: {type: greedy}    # or poisson, constant or pareto, with a rate
+    source: {type: greedy}    # or poisson, constant or pareto with a rate, or trace with a file
 
 The exit status is 0 if the run ends, 1 if it fails or is interrupted and 2 for bad input.`,
 		Example: "  dueline simulate examples/scenarios/aggregates.yaml\n  dueline simulate scenario.yaml --packets packets.csv -o json",
@@ -81,12 +81,21 @@ func simulate(cmd *cobra.Command, path, packets string, output format) error {
 	}
 	result, err := sim.Run(cmd.Context(), s, analysis, observer)
 	progress.clear()
+	if errors.As(err, &sim.TraceError{}) {
+		return badInput(document.FileError(name, err))
+	}
 	if err == nil && log != nil {
 		err = log.commit()
 	}
-	switch {
-	case err != nil || packets == "-":
+	if err != nil {
 		return err
+	}
+	for _, warning := range result.Warnings {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", printable(warning))
+	}
+	switch {
+	case packets == "-":
+		return nil
 	case output == formatJSON:
 		return writeJSON(cmd.OutOrStdout(), newSimulateReport(s, analysis, result))
 	}

@@ -32,7 +32,13 @@ func newPacketLog(path, scenarioPath string, stdout io.Writer, s *scenario.Scena
 	log := &packetLog{path: path}
 	w := stdout
 	if path != "-" && !isOpenAs(path, stdout) {
-		if err := log.open(scenarioPath); err != nil {
+		inputs := []string{scenarioPath}
+		for _, flow := range s.Flows {
+			if recording := flow.Source.Recording; recording != nil {
+				inputs = append(inputs, recording.File)
+			}
+		}
+		if err := log.open(inputs); err != nil {
 			return nil, document.FileError(path, err)
 		}
 		w = log.file
@@ -55,12 +61,14 @@ func isOpenAs(path string, w io.Writer) bool {
 	return err == nil && pathErr == nil && os.SameFile(open, named)
 }
 
-func (l *packetLog) open(scenarioPath string) error {
+func (l *packetLog) open(inputs []string) error {
 	l.target = l.path
 	mode := os.FileMode(0o666)
 	if existing, err := os.Stat(l.path); err == nil {
-		if input, err := os.Stat(scenarioPath); err == nil && os.SameFile(existing, input) {
-			return errors.New("is the scenario itself")
+		for _, path := range inputs {
+			if input, err := os.Stat(path); err == nil && os.SameFile(existing, input) {
+				return errors.New("is the scenario itself, or one of its traces")
+			}
 		}
 		if l.file, err = os.OpenFile(l.path, os.O_WRONLY, 0); err != nil || !existing.Mode().IsRegular() {
 			l.target = ""

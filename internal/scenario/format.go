@@ -72,4 +72,12 @@ type sourceSpec struct {
 	MeanOn  *string  `json:"meanOn"`
 	MeanOff *string  `json:"meanOff"`
 	Shape   *float64 `json:"shape"`
+
+	File     *string `json:"file"`
+	FPS      *string `json:"fps"`
+	Unit     *string `json:"unit"`
+	TimeUnit *string `json:"timeUnit"`
+	Pacing   *string `json:"pacing"`
+	Overhead *int64  `json:"overhead"`
+	MTU      *int64  `json:"mtu"`
 }

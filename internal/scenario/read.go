@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"io"
+	"path/filepath"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -48,7 +49,7 @@ func Read(path string, stdin io.Reader) (*Scenario, error) {
 		}
 	}
 
-	r := reader{linkIndex: map[string]int{}, aggregateIndex: map[string]int{}, flowIndex: map[string]int{}}
+	r := reader{dir: filepath.Dir(path), linkIndex: map[string]int{}, aggregateIndex: map[string]int{}, flowIndex: map[string]int{}}
 	for i, spec := range specs {
 		r.doc = docs[i]
 		r.settings(spec)
@@ -78,6 +79,8 @@ func Read(path string, stdin io.Reader) (*Scenario, error) {
 type reader struct {
 	Scenario
 	checker
+	// dir is where the files that the scenario names are looked for.
+	dir                                  string
 	linkIndex, aggregateIndex, flowIndex map[string]int
 	seeded                               bool
 	copies                               int64

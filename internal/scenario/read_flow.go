@@ -14,23 +14,22 @@ import (
 const (
 	maxBuckets = 64
 	maxHops    = 64
-	// defaultPacket is Ethernet's MTU.
-	defaultPacket admission.Size = 1500
 
-	defaultPeriod = 100 * time.Millisecond
-	defaultShape  = 1.5
-	maxShape      = 100
+	ethernetMTU admission.Size = 1500
 )
 
 func (r *reader) flow(path *field.Path, spec flowSpec) {
 	flow := Flow{
-		Name: r.name(path.Child("name"), spec.Name, r.flowIndex, len(r.Flows)),
-		Path: r.route(path.Child("path"), spec.Path),
-		Flow: r.traffic(path.Child("traffic"), spec.Traffic),
+		Name:   r.name(path.Child("name"), spec.Name, r.flowIndex, len(r.Flows)),
+		Path:   r.route(path.Child("path"), spec.Path),
+		Source: r.source(path.Child("source"), spec.Source),
 		Excess: choice(&r.checker, path.Child("excess"), spec.Excess,
 			[]v1alpha1.Excess{v1alpha1.ExcessBestEffort, v1alpha1.ExcessDrop, ExcessMark}),
 	}
-	flow.Source = r.source(path.Child("source"), spec.Source, flow.SustainedRate())
+	flow.Flow = r.traffic(path.Child("traffic"), spec.Traffic, flow.Source.usualPacket())
+	if flow.Source.Type.hasRate() {
+		flow.Source.Rate = cmp.Or(flow.Source.Rate, flow.SustainedRate())
+	}
 	flow.Bound = r.duration(path.Child("delayBound"), spec.DelayBound, time.Nanosecond)
 	flow.Count = r.positive(path.Child("count"), spec.Count, admission.MaxCount, 1)
 	if r.copies <= admission.MaxCount && r.copies+flow.Count > admission.MaxCount {
@@ -82,7 +81,7 @@ func (r *reader) route(path *field.Path, names []string) []int {
 	return links
 }
 
-func (r *reader) traffic(path *field.Path, spec trafficSpec) admission.Flow {
+func (r *reader) traffic(path *field.Path, spec trafficSpec, usual admission.Size) admission.Flow {
 	flow := admission.Flow{
 		MaxPacket: r.size(path.Child("maxPacketSize"), spec.MaxPacketSize),
 		MinPacket: r.size(path.Child("minPacketSize"), spec.MinPacketSize),
@@ -95,7 +94,7 @@ func (r *reader) traffic(path *field.Path, spec trafficSpec) admission.Flow {
 		r.fail(path, "must have from 1 to %d buckets, such as {rate: 2M, burst: 16Ki}", maxBuckets)
 		return flow
 	}
-	usual := max(defaultPacket, flow.MinPacket)
+	usual = max(usual, flow.MinPacket)
 	for i, b := range spec.Buckets {
 		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
 		r.require(rate, b.Rate, "2M")
@@ -114,32 +113,4 @@ func (r *reader) traffic(path *field.Path, spec trafficSpec) admission.Flow {
 		flow.MaxPacket = usual
 	}
 	return flow
-}
-
-func (r *reader) source(path *field.Path, spec sourceSpec, sustained admission.Rate) Source {
-	source := Source{
-		Type:  choice(&r.checker, path.Child("type"), spec.Type, []SourceType{Greedy, Poisson, Constant, Pareto}),
-		Start: r.duration(path.Child("start"), spec.Start, 0),
-	}
-	if spec.Type != nil && *spec.Type != string(source.Type) {
-		return source // the other fields may well suit the type that was meant
-	}
-	if source.Type != Greedy {
-		source.Rate = cmp.Or(r.rate(path.Child("rate"), spec.Rate), sustained)
-	} else if spec.Rate != nil {
-		r.fail(path.Child("rate"), "a greedy source goes by the buckets; give a type of poisson, constant or pareto")
-	}
-	if source.Type != Pareto {
-		if spec.MeanOn != nil || spec.MeanOff != nil || spec.Shape != nil {
-			r.fail(path, "only a source of type pareto has meanOn, meanOff or shape")
-		}
-		return source
-	}
-	source.MeanOn = cmp.Or(r.duration(path.Child("meanOn"), spec.MeanOn, time.Microsecond), defaultPeriod)
-	source.MeanOff = cmp.Or(r.duration(path.Child("meanOff"), spec.MeanOff, time.Microsecond), defaultPeriod)
-	source.Shape = *cmp.Or(spec.Shape, new(defaultShape))
-	if valid := source.Shape > 1 && source.Shape <= maxShape; !valid {
-		r.fail(path.Child("shape"), "must be more than 1 and at most %d, not %v", maxShape, source.Shape)
-	}
-	return source
 }

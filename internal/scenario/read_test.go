@@ -65,7 +65,7 @@ func TestEveryFieldIsRead(t *testing.T) {
 		Flows: []Flow{{
 			Name: "voice", Path: []int{1, 0}, Aggregate: calls, Excess: v1alpha1.ExcessDrop, MarkLevel: 1,
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 64e3, Burst: 800}}, MaxPacket: 400, MinPacket: 100, Bound: 12 * ms, Count: 16},
-			Source: Source{Pareto, 10 * ms, 32e3, time.Second, 2 * time.Second, 1.2},
+			Source: Source{Pareto, 10 * ms, 32e3, time.Second, 2 * time.Second, 1.2, nil},
 		}, {
 			Name: "vidéo", Path: []int{1}, Excess: ExcessMark, MarkLevel: 2,
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 9e6, Burst: 3000}, {Rate: 2e6, Burst: 65536}}, MaxPacket: 1500, Bound: 40 * ms, Count: 1},
@@ -164,7 +164,13 @@ func TestAMistakeIsNamedWithItsPlace(t *testing.T) {
 		{around("", ", traffic: {buckets: ["+bucket+"], maxPacketSize: 1001}"), "burst: must be at least maxPacketSize"},
 		{around("", ", traffic: {buckets: ["+bucket+"], minPacketSize: 1001}"), "burst: must be at least minPacketSize"},
 		{around("", ", traffic: {buckets: ["+bucket+"], minPacketSize: 9, maxPacketSize: 8}"), "must not exceed maxPacketSize"},
-		{around("", ", source: {rate: 1M}"), "a greedy source goes by the buckets"},
+		{around("", ", source: {rate: 1M}"), "a greedy source has no rate"},
+		{around("", ", source: {file: a.pcap}"), "only a source of type trace"},
+		{around("", ", source: {type: trace}"), "source.file: must name a capture or a trace"},
+		{around("", ", source: {type: trace, file: a, fps: 0}"), "source.fps"},
+		{around("", ", source: {type: trace, file: a, unit: kB}"), "source.unit: must be one of bytes, bits"},
+		{around("", ", source: {type: trace, file: a, overhead: -1}"), "source.overhead: must be from 0 to 1024"},
+		{around("", ", source: {type: trace, file: a, mtu: 67}"), "source.mtu: must be from 68 to 65535"},
 		{around("", ", source: {type: poisson, shape: 2}"), "only a source of type pareto"},
 		{around("", ", source: {type: pareto, shape: 1}"), "shape: must be more than 1"},
 		{around("", ", source: {type: pareto, shape: .nan}"), "not a finite number"},
@@ -200,7 +206,7 @@ func FuzzRead(f *testing.F) {
 		}
 		for _, flow := range s.Flows {
 			valid := len(flow.Path) > 0 && flow.Count > 0 && flow.SustainedRate() > 0 && flow.MaxPacket >= max(flow.MinPacket, 1) &&
-				(flow.Source.Type == Greedy) == (flow.Source.Rate == 0)
+				flow.Source.Type.hasRate() == (flow.Source.Rate > 0)
 			for _, bucket := range flow.Buckets {
 				valid = valid && bucket.Burst >= flow.MaxPacket
 			}

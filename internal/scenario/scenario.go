@@ -7,6 +7,7 @@ import (
 
 	"github.com/dueline/dueline/admission"
 	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/trace"
 )
 
 // Scenario is a valid scenario, with its defaults filled in.
@@ -115,17 +116,30 @@ const (
 	Constant SourceType = "constant"
 	// Pareto is on and off in turn, for times that have a heavy tail.
 	Pareto SourceType = "pareto"
+	// Trace sends the packets of a capture or a trace, once.
+	Trace SourceType = "trace"
 )
 
-// Source is what each copy of a flow really sends, in packets of the largest size.
+func (t SourceType) hasRate() bool { return t != Greedy && t != Trace }
+
+// Recording is a capture or a trace, and how to read it.
+type Recording struct {
+	File string
+	trace.Options
+}
+
+// Source is what each copy of a flow really sends. Its packets have the largest
+// size, unless they are recorded.
 type Source struct {
 	Type  SourceType
 	Start time.Duration
-	// Rate is the mean in the long run. A greedy source has none.
+	// Rate is the mean in the long run. A greedy source and a trace have none.
 	Rate admission.Rate
 	// MeanOn, MeanOff and Shape describe a Pareto source's periods.
 	MeanOn, MeanOff time.Duration
 	Shape           float64
+	// Recording is a Trace source's.
+	Recording *Recording
 }
 
 // canExceed reports whether the flow's source can break its contract.

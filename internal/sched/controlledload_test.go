@@ -157,7 +157,7 @@ func TestEachLevelStaysWithinItsAlphaOfTheLevelsBelow(t *testing.T) {
 			sent[arrivals[i].level]++
 		}
 	}
-	if !(sent[0] > sent[1] && sent[1] > sent[2] && sent[2] > sent[3] && sent[3] > sent[0]/10) {
+	if sent[0] <= sent[1] || sent[1] <= sent[2] || sent[2] <= sent[3] || sent[3] <= sent[0]/10 {
 		t.Errorf("the levels sent %v", sent)
 	}
 }

@@ -1,17 +1,32 @@
 package sched
 
-// Bucket lets through at most Burst + Rate×t in any interval of length t.
-type Bucket struct {
-	Rate  Rate
-	Burst Size
-}
+import "time"
 
-// Contract is the traffic that a flow may send.
+// Contract is the traffic that a flow may send, in the models of section 3.1 of
+// Wrege, "Multimedia Networks with Deterministic Quality-of-Service Guarantees".
+// All the limits that are not zero apply together.
 type Contract struct {
 	Buckets []Bucket
+	// PeakRate keeps packets as far apart as MaxPacket takes at that rate.
+	PeakRate Rate
+	// MinGap keeps packets that far apart.
+	MinGap time.Duration
+	// Frame limits each of the intervals that follow one another from time 0.
+	Frame Window
+	// Windows limit every interval of their length.
+	Windows []Window
+	// PacketsPerSecond and BurstPackets are a bucket that counts packets.
+	PacketsPerSecond, BurstPackets int64
 	// MinPacket is the least that a packet is charged. No packet larger than MaxPacket
 	// conforms, unless that is zero.
 	MinPacket, MaxPacket Size
+}
+
+// meter keeps one limit of a contract.
+type meter interface {
+	// earliest returns the time from which on there is room for a packet, or Never.
+	earliest(size Size) Time
+	charge(now Time, size Size)
 }
 
 // Policer holds a flow to its contract. It rounds nothing, in any timebase.
@@ -20,19 +35,27 @@ type Policer struct {
 	min, max Size
 }
 
-// meter is a bucket that is full again at full + rest/rate ticks.
-type meter struct {
-	pace  Pace
-	burst Size
-	full  Time
-	rest  uint64
-}
-
-// NewPolicer returns a policer whose buckets are full at time 0.
+// NewPolicer returns a policer that has all its room at time 0.
 func NewPolicer(base Timebase, contract Contract) *Policer {
-	p := &Policer{meters: make([]meter, len(contract.Buckets)), min: contract.MinPacket, max: contract.MaxPacket}
-	for i, b := range contract.Buckets {
-		p.meters[i] = meter{pace: base.Pace(b.Rate), burst: b.Burst}
+	p := &Policer{min: contract.MinPacket, max: contract.MaxPacket}
+	for _, b := range contract.Buckets {
+		p.meters = append(p.meters, &leakyBucket{pace: base.Pace(b.Rate), burst: b.Burst})
+	}
+	if contract.PeakRate > 0 {
+		p.meters = append(p.meters, &flatRate{&leakyBucket{pace: base.Pace(contract.PeakRate), burst: contract.MaxPacket}, contract.MaxPacket})
+	}
+	if contract.MinGap > 0 {
+		p.meters = append(p.meters, &flatRate{&movingWindow{length: base.Time(contract.MinGap), room: 1}, 1})
+	}
+	if contract.Frame.Length > 0 {
+		p.meters = append(p.meters, &jumpingWindow{base: base, Window: contract.Frame})
+	}
+	for _, w := range contract.Windows {
+		p.meters = append(p.meters, &movingWindow{length: base.Time(w.Length), room: w.Size})
+	}
+	if contract.PacketsPerSecond > 0 {
+		packets := &leakyBucket{pace: base.Pace(8 * Rate(contract.PacketsPerSecond)), burst: Size(contract.BurstPackets)}
+		p.meters = append(p.meters, &flatRate{packets, 1})
 	}
 	return p
 }
@@ -42,38 +65,29 @@ func (p *Policer) Earliest(size Size) Time {
 	if p.max > 0 && size > p.max {
 		return Never
 	}
-	size = max(size, p.min)
 	var earliest Time
-	for i := range p.meters {
-		m := &p.meters[i]
-		if size > m.burst {
-			return Never
-		}
-		spare, rest := m.pace.exactly(m.burst - size)
-		at := m.full.Sub(spare)
-		if m.rest > rest {
-			at = at.Add(tick)
-		}
-		earliest = Later(earliest, at)
+	for _, m := range p.meters {
+		earliest = Later(earliest, m.earliest(max(size, p.min)))
 	}
 	return earliest
 }
 
-// Conforms charges every bucket for a packet if all have room, and none otherwise.
+// Conforms charges every limit for a packet if all have room, and none otherwise.
 func (p *Policer) Conforms(now Time, size Size) bool {
 	if now.Before(p.Earliest(size)) {
 		return false
 	}
-	for i := range p.meters {
-		m := &p.meters[i]
-		if m.full.Before(now) {
-			m.full, m.rest = now, 0
-		}
-		cost, rest := m.pace.exactly(max(size, p.min))
-		m.full, m.rest = m.full.Add(cost), m.rest+rest
-		if m.rest >= m.pace.rate {
-			m.full, m.rest = m.full.Add(tick), m.rest-m.pace.rate
-		}
+	for _, m := range p.meters {
+		m.charge(now, max(size, p.min))
 	}
 	return true
 }
+
+// flatRate charges a meter the same for every packet.
+type flatRate struct {
+	meter meter
+	each  Size
+}
+
+func (f *flatRate) earliest(Size) Time      { return f.meter.earliest(f.each) }
+func (f *flatRate) charge(now Time, _ Size) { f.meter.charge(now, f.each) }

@@ -2,6 +2,7 @@ package sched_test
 
 import (
 	"math/big"
+	"slices"
 	"testing"
 	"time"
 
@@ -53,7 +54,7 @@ func TestPolicerPassesExactlyWhatEveryWindowAllows(t *testing.T) {
 			} else {
 				now += time.Duration(random.IntN(1e6))
 			}
-			with := append(passed[:len(passed):len(passed)], charge{now, max(size, contract.MinPacket)})
+			with := append(slices.Clip(passed), charge{now, max(size, contract.MinPacket)})
 			want := size <= contract.MaxPacket && withinContract(contract.Buckets, with)
 			if got := policer.Conforms(base.Time(now), size); got != want {
 				t.Fatalf("seed %d: %d bytes at %v conform: %v, want %v", seed, size, now, got, want)
@@ -65,5 +66,74 @@ func TestPolicerPassesExactlyWhatEveryWindowAllows(t *testing.T) {
 	}
 	if verdicts[true] < 2000 || verdicts[false] < 2000 {
 		t.Errorf("the verdicts are too one-sided to show much: %v", verdicts)
+	}
+}
+
+// since adds up the charges that are less than length before the last.
+func since(charges []charge, length time.Duration) (packets int, size sched.Size) {
+	for _, c := range charges {
+		if charges[len(charges)-1].at-c.at < length {
+			packets, size = packets+1, size+c.size
+		}
+	}
+	return packets, size
+}
+
+func TestEachModelsPolicerPassesExactlyWhatItsDefinitionAllows(t *testing.T) {
+	const ms = time.Millisecond
+	for name, test := range map[string]struct {
+		contract sched.Contract
+		allows   func([]charge) bool
+	}{
+		"peak rate": {sched.Contract{PeakRate: 4e6, MaxPacket: 1000}, func(c []charge) bool {
+			packets, _ := since(c, 2*ms)
+			return packets == 1
+		}},
+		"frame": {sched.Contract{Frame: sched.Window{Length: 10 * ms, Size: 3000}}, func(c []charge) bool {
+			_, size := since(c, c[len(c)-1].at%(10*ms)+1)
+			return size <= 3000
+		}},
+		"spacing": {sched.Contract{MinGap: ms, Windows: []sched.Window{{Length: 10 * ms, Size: 2500}}}, func(c []charge) bool {
+			packets, _ := since(c, ms)
+			_, size := since(c, 10*ms)
+			return packets == 1 && size <= 2500
+		}},
+		"D-BIND": {sched.Contract{Windows: []sched.Window{{Length: 2 * ms, Size: 900}, {Length: 15 * ms, Size: 4000}}}, func(c []charge) bool {
+			_, short := since(c, 2*ms)
+			_, long := since(c, 15*ms)
+			return short <= 900 && long <= 4000
+		}},
+		"packet rate": {sched.Contract{PacketsPerSecond: 400, BurstPackets: 3}, func(c []charge) bool {
+			for i := range c {
+				if time.Duration(len(c)-i-3)*time.Second > 400*(c[len(c)-1].at-c[i].at) {
+					return false
+				}
+			}
+			return true
+		}},
+	} {
+		random, verdicts := seeded(1), map[bool]int{}
+		policer := sched.NewPolicer(base, test.contract)
+		var now time.Duration
+		var passed []charge
+		for range 2000 {
+			size := sched.Size(100 + 100*random.IntN(10))
+			if earliest := policer.Earliest(size); earliest != sched.Never && random.IntN(2) == 0 {
+				now = max(now, base.Duration(earliest)-time.Duration(random.IntN(2)))
+			} else {
+				now += time.Duration(random.IntN(3)) * ms
+			}
+			with := append(slices.Clip(passed), charge{now, size})
+			want := test.allows(with)
+			if got := policer.Conforms(base.Time(now), size); got != want {
+				t.Fatalf("%s: %d bytes at %v conform: %v, want %v", name, size, now, got, want)
+			}
+			if verdicts[want]++; want {
+				passed = with
+			}
+		}
+		if verdicts[true] < 300 || verdicts[false] < 300 {
+			t.Errorf("%s: the verdicts are too one-sided to show much: %v", name, verdicts)
+		}
 	}
 }

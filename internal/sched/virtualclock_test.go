@@ -27,7 +27,7 @@ func TestVirtualClockSendsWithinOnePacketOfTheRateClock(t *testing.T) {
 		for _, i := range order {
 			a := arrivals[i]
 			flow := min(a.flow, 2)
-			clocks[flow] = max(clocks[flow], a.at) + a.cost()*[]time.Duration{4, 4, 2}[flow]
+			clocks[flow] = max(clocks[flow], a.at) + time.Duration(a.size*[]sched.Size{4, 4, 2}[flow])*us
 			if a.left > clocks[flow]+100*us {
 				t.Fatalf("seed %d: packet %d left at %v with a rate clock of %v", seed, i, a.left, clocks[flow])
 			}

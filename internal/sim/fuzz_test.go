@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -10,7 +11,8 @@ import (
 	"github.com/dueline/dueline/internal/sim"
 )
 
-// FuzzRun takes whatever the reader accepts through the analysis and a run.
+// FuzzRun takes whatever the reader accepts through the analysis and a run,
+// but opens no file that the fuzzer names.
 func FuzzRun(f *testing.F) {
 	for seed := range 12 {
 		f.Add(generate(seed).String())
@@ -19,7 +21,7 @@ func FuzzRun(f *testing.F) {
   flows: [{name: f, path: [a, b], aggregate: g, traffic: {buckets: [{rate: 1, burst: 1Gi}], maxPacketSize: 1Gi}}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		s, err := scenario.Read("-", strings.NewReader(text))
-		if err != nil || sim.Check(s) != nil {
+		if err != nil || sim.Check(s) != nil || slices.ContainsFunc(s.Flows, func(f scenario.Flow) bool { return f.Source.Type == scenario.Trace }) {
 			return
 		}
 		analysis, err := s.Analyze(t.Context())

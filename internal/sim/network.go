@@ -13,10 +13,15 @@ type network struct {
 	events       sched.Heap[event]
 	links        []*link
 	flows        []*flow
+	seed         int64
+	senders      uint64
+	replays      []*replay
 	observer     Observer
 	// spare are packets to use again, and made counts them with those in use.
 	spare *packet
 	made  int
+	// untilPoll counts down the steps to the next look at the context.
+	untilPoll int
 	// err ends the run.
 	err error
 }
@@ -37,7 +42,7 @@ type hop struct {
 }
 
 func newNetwork(s *scenario.Scenario, analysis *scenario.Analysis, observer Observer) *network {
-	n := &network{observer: observer}
+	n := &network{observer: observer, seed: s.Seed}
 	for i := range s.Links {
 		n.links = append(n.links, &link{plan: newPlan(&s.Links[i], analysis.Links[i]), index: uint64(i)})
 	}
@@ -56,13 +61,8 @@ func newNetwork(s *scenario.Scenario, analysis *scenario.Analysis, observer Obse
 		link.pace, link.latency = n.base.Pace(sched.Rate(link.Rate)), n.base.Time(link.Latency())
 		link.queue = link.scheduler(n.base, n.drop)
 	}
-	rank := rankSource
 	for _, f := range n.flows {
 		f.bound = n.base.Time(f.Bound)
-		for i := range int(f.Count) {
-			newSender(n.base, s.Seed, f, i, rank).schedule(n)
-			rank++
-		}
 	}
 	return n
 }

@@ -21,7 +21,7 @@ type packet struct {
 func (p *packet) link() *link { return p.flow.path[p.position].link }
 
 // newPacket returns a flow's next packet, at the start of its path.
-func (n *network) newPacket(f *flow, copyIndex int) *packet {
+func (n *network) newPacket(f *flow, copyIndex int, size sched.Size) *packet {
 	p := n.spare
 	if p != nil {
 		n.spare = p.next
@@ -32,8 +32,9 @@ func (n *network) newPacket(f *flow, copyIndex int) *packet {
 			n.base.Duration(n.now), maxPackets, fullest.held, fullest.Name)
 	}
 	*p = packet{flow: f, copy: copyIndex, seq: f.sent, sent: n.now}
-	p.Size, p.Payload = sched.Size(f.MaxPacket), p
+	p.Size, p.Payload = size, p
 	f.sent++
+	n.untilPoll--
 	return p
 }
 

@@ -12,6 +12,8 @@ type Result struct {
 	Links      []LinkResult
 	Aggregates []AggregateResult
 	Flows      []FlowResult
+	// Warnings are about the traces that were read.
+	Warnings []string
 }
 
 // LinkResult is the load on a link.
@@ -45,6 +47,9 @@ type tally struct {
 	sent, excess, dropped, late int64
 	max, excessMax              sched.Time
 	delays                      histogram
+	// oversize counts the packets above the flow's maximum, of which largest is one.
+	oversize int64
+	largest  sched.Size
 }
 
 func (n *network) result(s *scenario.Scenario) *Result {
@@ -70,6 +75,9 @@ func (n *network) result(s *scenario.Scenario) *Result {
 			Mean: min(f.delays.sum/float64(max(f.delays.count, 1)), longest),
 			P50:  f.delays.quantile(500), P99: f.delays.quantile(990), P999: f.delays.quantile(999),
 		})
+	}
+	for _, replay := range n.replays {
+		result.Warnings = append(result.Warnings, replay.warnings()...)
 	}
 	return result
 }

@@ -6,57 +6,89 @@ import (
 	"github.com/dueline/dueline/internal/sched"
 )
 
-// sender is one copy of a flow: a source and its policer.
+// sender is a source and its policer.
 type sender struct {
-	flow    *flow
-	copy    int
-	rank    uint64
-	source  source
-	policer *sched.Policer
-	// at is the time of the sender's event, and sends says that it has a packet.
-	at    sched.Time
-	sends bool
+	flow *flow
+	// It sends for the flow's copies from first up to end. That is one copy, but for
+	// a trace, which is read once for all.
+	first, end int
+	rank       uint64
+	source     source
+	policer    *sched.Policer
+	// at is the time of the sender's event, and size that of its packet, if it has one.
+	at   sched.Time
+	size sched.Size
 }
 
-func newSender(base sched.Timebase, seed int64, f *flow, copyIndex int, rank uint64) *sender {
-	contract := sched.Contract{MinPacket: sched.Size(f.MinPacket), MaxPacket: sched.Size(f.MaxPacket)}
-	for _, b := range f.Buckets {
-		contract.Buckets = append(contract.Buckets, sched.Bucket{Rate: sched.Rate(b.Rate), Burst: sched.Size(b.Burst)})
+// startSenders schedules the first event of each copy of a flow.
+func (n *network) startSenders(f *flow) error {
+	terms := contract(f.Flow)
+	for next := 0; next < int(f.Count); n.senders++ {
+		s := &sender{
+			flow: f, first: next, end: next + 1, rank: rankSource + n.senders,
+			policer: sched.NewPolicer(n.base, terms), at: n.base.Time(f.Source.Start),
+		}
+		if f.Source.Type == scenario.Trace {
+			replay, err := n.openReplay(f)
+			if err != nil {
+				return err
+			}
+			s.source, s.end = replay, int(f.Count)
+		} else {
+			s.source = newSource(n.base, f.Flow, s.policer, stream{n.seed, f.Name, next})
+		}
+		s.schedule(n)
+		next = s.end
 	}
-	s := &sender{flow: f, copy: copyIndex, rank: rank, policer: sched.NewPolicer(base, contract), at: base.Time(f.Source.Start)}
-	s.source = newSource(base, f.Flow, s.policer, stream{seed, f.Name, copyIndex})
-	return s
+	return nil
+}
+
+func contract(f *scenario.Flow) sched.Contract {
+	terms := sched.Contract{MinPacket: sched.Size(f.MinPacket), MaxPacket: sched.Size(f.MaxPacket)}
+	for _, b := range f.Buckets {
+		terms.Buckets = append(terms.Buckets, sched.Bucket{Rate: sched.Rate(b.Rate), Burst: sched.Size(b.Burst)})
+	}
+	return terms
 }
 
 func (s *sender) schedule(n *network) {
-	if s.at, s.sends = s.source.next(s.at); s.at.Before(n.end) {
+	if s.at, s.size = s.source.next(s.at); s.at.Before(n.end) {
 		n.events.Push(s.at, s.rank, s)
 	}
 }
 
 func (s *sender) fire(n *network) {
-	if s.sends {
-		s.send(n)
+	if s.size > 0 {
+		conforms := s.policer.Conforms(n.now, s.size)
+		for i := s.first; i < s.end && n.err == nil; i++ {
+			n.send(n.newPacket(s.flow, i, s.size), conforms)
+		}
 	}
 	s.schedule(n)
 }
 
-func (s *sender) send(n *network) {
-	f := s.flow
-	p := n.newPacket(f, s.copy)
+func (n *network) send(p *packet, conforms bool) {
+	f := p.flow
 	if f.Bound == 0 {
 		p.Tier = tierRateLimited
 	}
-	if !s.policer.Conforms(n.now, p.Size) {
-		f.excess++
-		p.Level = uint8(f.MarkLevel)
-		if f.Excess == v1alpha1.ExcessDrop {
-			n.retire(p, true)
-			return
-		}
-		if f.Excess != scenario.ExcessMark {
-			p.Tier = tierExcess
-		}
+	if conforms {
+		n.enqueue(p)
+		return
 	}
-	n.enqueue(p)
+	f.excess++
+	p.Level = uint8(f.MarkLevel)
+	switch {
+	case p.Size > sched.Size(f.MaxPacket):
+		// It would hold a link for longer than the bounds allow for.
+		f.oversize, f.largest = f.oversize+1, max(f.largest, p.Size)
+		n.retire(p, true)
+	case f.Excess == v1alpha1.ExcessDrop:
+		n.retire(p, true)
+	case f.Excess == v1alpha1.ExcessBestEffort:
+		p.Tier = tierExcess
+		n.enqueue(p)
+	default:
+		n.enqueue(p)
+	}
 }

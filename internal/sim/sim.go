@@ -18,8 +18,8 @@ const (
 	maxPackets = 4_000_000
 	// horizon limits simulated time, well short of where it would overflow.
 	horizon = 100 * 365 * 24 * time.Hour
-	// eventsPerPoll take a few milliseconds.
-	eventsPerPoll = 1 << 14
+	// stepsPerPoll, which are events and new packets, take a few milliseconds.
+	stepsPerPoll = 1 << 14
 )
 
 // Observer follows a run. Either function may be nil.
@@ -84,9 +84,20 @@ const (
 type event interface{ fire(n *network) }
 
 func (n *network) run(ctx context.Context) error {
-	for count := 0; n.events.First() != nil && n.err == nil; count++ {
+	defer func() {
+		for _, replay := range n.replays {
+			replay.close()
+		}
+	}()
+	for _, f := range n.flows {
+		if err := n.startSenders(f); err != nil {
+			return err
+		}
+	}
+	for ; n.events.First() != nil && n.err == nil; n.untilPoll-- {
 		n.now = n.events.First().Key
-		if count%eventsPerPoll == 0 {
+		if n.untilPoll <= 0 {
+			n.untilPoll = stepsPerPoll
 			if err := ctx.Err(); err != nil {
 				return fmt.Errorf("stopped at %v of simulated time: %w", n.base.Duration(n.now), context.Cause(ctx))
 			}

@@ -17,8 +17,8 @@ import (
 // source says when one copy of a flow sends.
 type source interface {
 	// next returns the time of the next event after the one, or the start, at now. An
-	// event without a packet only lets the source think again.
-	next(now sched.Time) (at sched.Time, sends bool)
+	// event whose size is zero only lets the source think again.
+	next(now sched.Time) (at sched.Time, size sched.Size)
 }
 
 func newSource(base sched.Timebase, f *scenario.Flow, policer *sched.Policer, random stream) source {
@@ -31,9 +31,9 @@ func newSource(base sched.Timebase, f *scenario.Flow, policer *sched.Policer, ra
 		one := sched.Bucket{Rate: sched.Rate(spec.Rate), Burst: size}
 		return constant{sched.NewPolicer(base, sched.Contract{Buckets: []sched.Bucket{one}}), size}
 	case scenario.Poisson:
-		return poisson{base, random.open(), meanGap}
+		return poisson{base, random.open(), size, meanGap}
 	case scenario.Pareto:
-		return newPareto(base, random.open(), spec, meanGap)
+		return newPareto(base, random.open(), spec, size, meanGap)
 	}
 	panic("the reader accepted the source " + spec.Type + ", which cannot be simulated")
 }
@@ -62,8 +62,8 @@ type greedy struct {
 	size    sched.Size
 }
 
-func (g greedy) next(now sched.Time) (sched.Time, bool) {
-	return sched.Later(now, g.policer.Earliest(g.size)), true
+func (g greedy) next(now sched.Time) (sched.Time, sched.Size) {
+	return sched.Later(now, g.policer.Earliest(g.size)), g.size
 }
 
 // constant is greedy for a bucket that holds one packet.
@@ -72,19 +72,21 @@ type constant struct {
 	size  sched.Size
 }
 
-func (c constant) next(now sched.Time) (sched.Time, bool) {
+func (c constant) next(now sched.Time) (sched.Time, sched.Size) {
 	at := sched.Later(now, c.pacer.Earliest(c.size))
-	return at, c.pacer.Conforms(at, c.size)
+	c.pacer.Conforms(at, c.size)
+	return at, c.size
 }
 
 type poisson struct {
 	base    sched.Timebase
 	random  *rand.Rand
+	size    sched.Size
 	meanGap float64
 }
 
-func (p poisson) next(now sched.Time) (sched.Time, bool) {
-	return after(p.base, now, p.meanGap*p.random.ExpFloat64()), true
+func (p poisson) next(now sched.Time) (sched.Time, sched.Size) {
+	return after(p.base, now, p.meanGap*p.random.ExpFloat64()), p.size
 }
 
 // pareto sends evenly while it is on, fast enough to keep its mean. All its lengths
@@ -92,13 +94,14 @@ func (p poisson) next(now sched.Time) (sched.Time, bool) {
 type pareto struct {
 	base                        sched.Timebase
 	random                      *rand.Rand
+	size                        sched.Size
 	meanOn, meanOff, shape, gap float64
 	// left is the rest of the period on, and wait the time on until the next packet.
 	left, wait float64
 }
 
-func newPareto(base sched.Timebase, random *rand.Rand, spec scenario.Source, meanGap float64) *pareto {
-	p := &pareto{base: base, random: random, meanOn: spec.MeanOn.Seconds(), meanOff: spec.MeanOff.Seconds(), shape: spec.Shape}
+func newPareto(base sched.Timebase, random *rand.Rand, spec scenario.Source, size sched.Size, meanGap float64) *pareto {
+	p := &pareto{base: base, random: random, size: size, meanOn: spec.MeanOn.Seconds(), meanOff: spec.MeanOff.Seconds(), shape: spec.Shape}
 	share := p.meanOn / (p.meanOn + p.meanOff)
 	p.gap = meanGap * share
 	// Copies start out of step, and some of them off.
@@ -113,13 +116,13 @@ func (p *pareto) period(mean float64) float64 {
 	return mean * (p.shape - 1) / p.shape / math.Pow(1-p.random.Float64(), 1/p.shape)
 }
 
-func (p *pareto) next(now sched.Time) (sched.Time, bool) {
+func (p *pareto) next(now sched.Time) (sched.Time, sched.Size) {
 	if p.wait < p.left {
 		at := after(p.base, now, p.wait)
 		p.left, p.wait = p.left-p.wait, p.gap
-		return at, true
+		return at, p.size
 	}
 	at := after(p.base, now, p.left+p.period(p.meanOff))
 	p.left, p.wait = p.period(p.meanOn), p.wait-p.left
-	return at, false
+	return at, 0
 }
