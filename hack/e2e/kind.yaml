@@ -27,3 +27,5 @@ kubeadmConfigPatches:
 - |
   kind: KubeletConfiguration
   failCgroupV1: false
+  # The suite kills the same containers again and again.
+  crashLoopBackOff: {maxContainerRestartPeriod: 2s}

@@ -74,8 +74,8 @@ func TestFragmentsKeepTheirBoundWhileTheirMapIsFull(t *testing.T) {
 	}
 	// The kernel evicts in batches, so the map stays a little short of its capacity.
 	fragments := w.inspect(sourceNode)[sourceNode].Maps["fragments"]
-	if shredder.Datagrams <= fragments.Capacity || fragments.Entries <= fragments.Capacity/2 {
-		t.Errorf("%d datagrams did not fill the map of fragments: %+v", shredder.Datagrams, fragments)
+	if len(shredder.Departures) <= fragments.Capacity || fragments.Entries <= fragments.Capacity/2 {
+		t.Errorf("%d datagrams did not fill the map of fragments: %+v", len(shredder.Departures), fragments)
 	}
 }
 

@@ -47,8 +47,8 @@ func TestBoundHoldsOnEveryPath(t *testing.T) {
 				tunnel = "vxlan6"
 			}
 			carried, err := strconv.Atoi(w.onNode(sourceNode, "cat", "/sys/class/net/"+tunnel+"/statistics/tx_packets"))
-			if err != nil || carried < s.Datagrams {
-				w.Errorf("%s carried %d packets of %d: %v", tunnel, carried, s.Datagrams, err)
+			if err != nil || carried < len(s.Departures) {
+				w.Errorf("%s carried %d packets of %d: %v", tunnel, carried, len(s.Departures), err)
 			}
 		})
 	})

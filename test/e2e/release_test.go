@@ -84,8 +84,7 @@ func leaveCluster() error {
 	if _, err := execute("", "helm", "uninstall", release, "--namespace", releaseNamespace, "--ignore-not-found", "--wait"); err != nil {
 		return err // the CRDs stay, for whoever cleans the nodes
 	}
-	_, crdErr := execute("", "kubectl", "delete", "--ignore-not-found", "crd",
-		"flows.dueline.io", "links.dueline.io", "budgets.dueline.io", "nodeplans.dueline.io")
+	_, crdErr := execute("", "kubectl", "delete", "--ignore-not-found", "--filename", "../../config/crd")
 	_, err := execute("", "kubectl", "delete", "namespaces", "--selector", suiteLabel, "--wait=false")
 	return errors.Join(crdErr, err)
 }

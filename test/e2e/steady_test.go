@@ -80,7 +80,7 @@ func (w *world) checkMeter(node string, f flow, streams ...*stream) {
 	sent, arrived := 0, 0
 	for _, s := range streams {
 		w.checkPoliced(f, s)
-		sent, arrived = sent+s.Datagrams, arrived+len(s.Arrivals)
+		sent, arrived = sent+len(s.Departures), arrived+len(s.Arrivals)
 	}
 	if c := w.counters(node, f, sent); c.ConformingPackets != int64(arrived) || c.DroppedPackets != int64(sent-arrived) {
 		w.Errorf("%s: %d of %d packets arrived, and the agent counts %+v", f.Name, arrived, sent, c)

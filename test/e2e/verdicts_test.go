@@ -20,7 +20,7 @@ type delays []time.Duration
 func (w *world) delaysOf(name string, s *stream) delays {
 	w.Helper()
 	if len(s.Arrivals) < enough {
-		w.Fatalf("%s: only %d of %d packets arrived", name, len(s.Arrivals), s.Datagrams)
+		w.Fatalf("%s: only %d of %d packets arrived", name, len(s.Arrivals), len(s.Departures))
 	}
 	var d delays
 	for _, a := range s.Arrivals {
@@ -44,7 +44,7 @@ func (w *world) checkGuaranteed(node string, f flow, streams ...*stream) {
 	w.Helper()
 	sent := 0
 	for _, s := range streams {
-		sent += s.Datagrams
+		sent += len(s.Departures)
 		w.checkOnTime(f, s)
 	}
 	c := w.counters(node, f, sent)
@@ -67,8 +67,8 @@ func (w *world) checkOnTime(f flow, s *stream) {
 // checkWhole asserts that every packet arrived, once and in order.
 func (w *world) checkWhole(name string, s *stream) {
 	w.Helper()
-	if len(s.Arrivals) != s.Datagrams {
-		w.Errorf("%s: %d packets were sent and %d arrived", name, s.Datagrams, len(s.Arrivals))
+	if len(s.Arrivals) != len(s.Departures) {
+		w.Errorf("%s: %d packets were sent and %d arrived", name, len(s.Departures), len(s.Arrivals))
 	}
 	for i, a := range s.Arrivals {
 		if a.Seq != i {
@@ -103,7 +103,7 @@ func (w *world) checkDSCP(name string, s *stream, want int) {
 func (w *world) checkPoliced(f flow, s *stream) {
 	w.Helper()
 	if len(s.Arrivals) < enough {
-		w.Fatalf("%s: only %d of %d packets arrived", f.Name, len(s.Arrivals), s.Datagrams)
+		w.Fatalf("%s: only %d of %d packets arrived", f.Name, len(s.Arrivals), len(s.Departures))
 	}
 	const ethernet, udp, ipv4, ipv6 = 38, 8, 20, 40
 	size := float64(s.Payload + ethernet + udp + ipv4)
@@ -121,8 +121,9 @@ func (w *world) checkPoliced(f flow, s *stream) {
 		lowest = min(lowest, float64(i)*size-earned(a.Sent))
 		burst = max(burst, float64(i+1)*size-earned(a.Received)-lowest)
 	}
-	share := (float64(len(arrivals))*size - float64(f.Burst)) / earned(arrivals[len(arrivals)-1].Sent)
-	w.Logf("%s: %d of %d packets passed, %.1f%% of the rate, largest burst %.0f B", f.Name, len(arrivals), s.Datagrams, 100*share, burst)
+	due := conforming(f, size, s.Departures)
+	share := float64(len(arrivals)) / float64(due)
+	w.Logf("%s: %d of %d packets passed, %.1f%% of those due, largest burst %.0f B", f.Name, len(arrivals), len(s.Departures), 100*share, burst)
 
 	most, least := float64(f.Burst), 0.98
 	if !onKind {
@@ -133,8 +134,24 @@ func (w *world) checkPoliced(f flow, s *stream) {
 		w.Errorf("%s: a window carried %.0f B beyond the rate, and the burst is %d", f.Name, burst, f.Burst)
 	}
 	if share < least {
-		w.Errorf("%s: got under %.0f%% of its rate", f.Name, 100*least)
+		w.Errorf("%s: got under %.0f%% of the %d packets that conform", f.Name, 100*least, due)
 	}
+	if len(s.Departures) < 2*due {
+		w.Errorf("%s: the sender was too slow to test the policer", f.Name)
+	}
+}
+
+// conforming counts the packets that a perfect policer passes. It knows when each
+// was sent, so a sender that stalls is not taken for a policer that starves it.
+func conforming(f flow, size float64, departures []int64) int {
+	count, room, last := 0, float64(f.Burst), departures[0]
+	for _, at := range departures {
+		room, last = min(float64(f.Burst), room+float64(at-last)/1e9*float64(f.Rate)/8), at
+		if room >= size {
+			count, room = count+1, room-size
+		}
+	}
+	return count
 }
 
 // goodput is a TCP stream's, in bits a second.

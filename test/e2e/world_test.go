@@ -95,7 +95,7 @@ func (w *world) saveState() {
 	var state bytes.Buffer
 	for _, command := range []string{
 		"get pods --all-namespaces --output wide",
-		"get links.dueline.io,budgets.dueline.io,flows.dueline.io,nodeplans.dueline.io --all-namespaces --output yaml",
+		"get dueline --all-namespaces --output yaml",
 		"get events --all-namespaces --sort-by .metadata.creationTimestamp",
 		"logs --namespace " + releaseNamespace + " --selector app.kubernetes.io/name=dueline --prefix --tail 300 --ignore-errors",
 	} {

@@ -16,5 +16,6 @@ spec:
         imagePullPolicy: IfNotPresent
         command: [/traffic]
         env: [{name: TRAFFIC_TOKEN, value: "{{token}}"}]
+        resources: {requests: {cpu: 50m}}
         securityContext:
           capabilities: {add: [SYS_NICE]}

@@ -26,21 +26,22 @@ type receiver struct {
 func listen() (*receiver, error) {
 	r := &receiver{streams: map[uint64]wire.Received{}}
 	stamped := net.ListenConfig{Control: control(func(fd int) error {
-		// Both may fail: the pod may have no IPv6, and no right to a large buffer.
-		_ = unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_RECVTCLASS, 1)
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20)
+		deepen(fd)
+		_ = unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_RECVTCLASS, 1) // the pod may have no IPv6
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
 			unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_RECVTOS, 1),
 		)
 	})}
+	deep := net.ListenConfig{Control: control(func(fd int) error { deepen(fd); return nil })}
+	deep.SetMultipathTCP(false)
 	for port := wire.FirstPort; port < wire.FirstPort+wire.Ports; port++ {
 		address := fmt.Sprintf(":%d", port)
 		udp, err := stamped.ListenPacket(context.Background(), "udp", address)
 		if err != nil {
 			return nil, err
 		}
-		tcp, err := net.Listen("tcp", address)
+		tcp, err := deep.Listen(context.Background(), "tcp", address)
 		if err != nil {
 			return nil, err
 		}

@@ -46,7 +46,7 @@ func (s *sender) start(stream wire.Stream) (struct{}, error) {
 		if stream.Connections > 0 {
 			r.err = flood(ctx, stream)
 		} else {
-			r.sent.Datagrams, r.err = pace(ctx, stream)
+			r.sent.Departures, r.err = pace(ctx, stream)
 		}
 		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			r.err = fmt.Errorf("the stream ended by itself after %v", wire.Lifetime)
@@ -69,28 +69,30 @@ func (s *sender) stop(id uint64) (wire.Sent, error) {
 
 // pace sends datagrams. It never makes up for a late wake-up, so a busy machine
 // cannot push the stream past its contract.
-func pace(ctx context.Context, stream wire.Stream) (int, error) {
+func pace(ctx context.Context, stream wire.Stream) ([]int64, error) {
 	dialer := net.Dialer{Control: control(func(fd int) error { return dress(fd, stream) })}
 	if stream.Source != "" {
 		dialer.LocalAddr = &net.UDPAddr{IP: net.ParseIP(stream.Source)}
 	}
 	conn, err := dialer.Dial("udp", stream.To)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer conn.Close()
 	hurry()
 	payload := make([]byte, max(stream.Payload, headerSize))
-	seq := 0
-	for ; ctx.Err() == nil; seq++ {
-		header{stream.ID, uint64(seq), time.Now().UnixNano()}.put(payload)
+	var departures []int64
+	for ctx.Err() == nil {
+		h := header{stream.ID, uint64(len(departures)), time.Now().UnixNano()}
+		h.put(payload)
 		if _, err := conn.Write(payload); err != nil {
-			return seq, err
+			return departures, err
 		}
+		departures = append(departures, h.time)
 		for left := unix.NsecToTimespec(int64(stream.Gap)); errors.Is(unix.Nanosleep(&left, &left), unix.EINTR); {
 		}
 	}
-	return seq, nil
+	return departures, nil
 }
 
 // hurry gives the goroutine a thread of its own, at the highest priority that is
@@ -140,6 +142,7 @@ func flood(ctx context.Context, stream wire.Stream) error {
 func pour(ctx context.Context, stream wire.Stream) error {
 	// Reno is in every kernel, and unlike BBR it fills whatever queue it meets.
 	dialer := net.Dialer{Control: control(func(fd int) error {
+		deepen(fd)
 		return errors.Join(
 			unix.SetsockoptString(fd, unix.SOL_TCP, unix.TCP_CONGESTION, "reno"),
 			unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}), // unsent data ends with the stream
@@ -159,6 +162,13 @@ func pour(ctx context.Context, stream wire.Stream) error {
 			return err
 		}
 	}
+}
+
+// deepen gives a socket buffers that keep traffic going while the process waits for a CPU.
+// A pod that has no right to them does without.
+func deepen(fd int) {
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 1<<20)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20)
 }
 
 // control runs set on a new socket.

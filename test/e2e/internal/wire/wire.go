@@ -38,7 +38,8 @@ type Stream struct {
 
 // Sent is the sender's account of a stream.
 type Sent struct {
-	Datagrams int
+	// Departures has the time of each datagram, in Unix nanoseconds.
+	Departures []int64
 }
 
 // Received is the receiver's account of a stream.
