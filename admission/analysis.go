@@ -118,7 +118,7 @@ func (a *analysis) prove() *failure {
 	for sweep := range maxSweeps {
 		settled := true
 		for _, s := range a.sites {
-			a.effort += len(s.visits) + 8*len(s.classes)
+			a.effort += len(s.visits) + (8+len(s.classes))*len(s.classes)
 			raised, failed := s.step()
 			if failed != nil && sweep > 0 {
 				// The bursts were still growing, so no delay is the worst.
@@ -162,8 +162,8 @@ func (s *site) step() (raised bool, failed *failure) {
 			wasLate = append(wasLate, v.lateness)
 		}
 	}
-	if !s.serve() {
-		return false, tooBursty(s.index)
+	if failed := s.serve(); failed != nil {
+		return false, failed
 	}
 	for _, v := range s.visits {
 		later := false
@@ -196,14 +196,19 @@ func (s *site) step() (raised bool, failed *failure) {
 	return raised, nil
 }
 
-// serve sets the guarantee of each visit, or reports that the bursts are out of range.
-func (s *site) serve() bool {
+// serve sets the guarantee of each visit. It stops at a failure that is certain.
+func (s *site) serve() *failure {
 	if s.link.Discipline == VirtualClock {
 		s.serveByClock()
-	} else if !s.servePlain() {
-		return false
+	} else if failed := s.servePlain(); failed != nil {
+		return failed
 	}
-	return !slices.ContainsFunc(s.groups, func(g *group) bool { return !g.serve() })
+	for _, g := range s.groups {
+		if !g.serve() {
+			return tooBursty(s.index)
+		}
+	}
+	return nil
 }
 
 func (b *bundle) check() *failure {

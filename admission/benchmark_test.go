@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // crowd returns distinct two-bucket flows in twelve classes, which together take

@@ -11,7 +11,8 @@ type bookings struct {
 	admitted []*placement
 	loads    map[int]*load
 	memory   memory
-	// effort counts the hops analyzed, and advising how many more may go on advice.
+	// effort is the work done so far, in hops analyzed or their like. advising is how
+	// much more may go on advice.
 	effort   int
 	advising *int
 }
@@ -23,8 +24,8 @@ type load struct {
 	aggregates     map[*Aggregate]wide
 }
 
-// adviceEffort is about a third of a second's worth.
-const adviceEffort = 300_000
+// adviceEffort is of the order of a second's worth.
+const adviceEffort = 1_000_000
 
 func newBookings(network Network, advising *int) *bookings {
 	return &bookings{network: network, loads: map[int]*load{}, memory: memory{}, advising: advising}
@@ -144,11 +145,7 @@ func (b *bookings) decide(ctx context.Context, requests []Request, part []int, o
 		}
 		refused = append(refused, p)
 		outcome.Decisions[i] = Decision{Local: p.local, Clock: p.clock, Refusal: failed.Refusal, Victim: failed.victim, Links: failed.links}
-		if *b.advising > 0 {
-			before := b.effort
-			outcome.Decisions[i].Advice = b.advise(requests[i], i)
-			*b.advising -= b.effort - before + 1
-		}
+		outcome.Decisions[i].Advice = b.advise(requests[i], i)
 	}
 	return b.record(refused, outcome)
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // This file is Wrege's conditions as printed: flow by flow, in rationals, at

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // travel sends packets of all sizes down a row of links, each with priority and

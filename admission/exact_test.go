@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // outcomes fails a property whose cases nearly all come out the same way.
@@ -111,7 +111,7 @@ func TestEDFAndRPQMatchTheirDemandConditions(t *testing.T) {
 		link, flows := drawSet(t)
 		link.Priority = Bucket{}
 		for i, f := range flows {
-			flows[i].Bound = (f.Bound/link.Rotation + 1) * link.Rotation
+			flows[i].Bound = f.Bound.Truncate(link.Rotation) + link.Rotation
 		}
 		for discipline, rotation := range map[Discipline]time.Duration{EDF: 0, RPQ: link.Rotation} {
 			fits := func(rate Rate) bool {
@@ -149,7 +149,7 @@ func TestDisciplinesAreOrderedAsTheThesisProves(t *testing.T) {
 		link, flows := drawSet(t)
 		delta := link.Rotation / 6 * 6
 		for i, f := range flows {
-			flows[i].Bound = (f.Bound/delta + 1) * delta
+			flows[i].Bound = f.Bound.Truncate(delta) + delta
 		}
 		// The better of two disciplines keeps the bounds on the slower link.
 		needs := func(discipline Discipline, rotation time.Duration) Rate {

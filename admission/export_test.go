@@ -9,9 +9,12 @@ import (
 // link of its path the same local bound.
 func (n Network) AdmitWithEvenSplits(requests []Request) int {
 	b := newBookings(n, new(int))
+	admitted := 0
 	for i := range requests {
 		r := &requests[i]
-		b.try(b.plain(r, i, split(b.queueing(r), slices.Repeat([]time.Duration{1}, len(r.Path)))))
+		if b.try(b.plain(r, i, split(b.queueing(r), slices.Repeat([]time.Duration{1}, len(r.Path))))) == nil {
+			admitted++
+		}
 	}
-	return len(b.admitted)
+	return admitted
 }

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // TestMain seeds the properties. The command line can still choose otherwise.
@@ -61,7 +61,7 @@ func drawFlows(t *rapid.T, link Link, load Rate) []Flow {
 		f.MinPacket = []Size{0, between(t, 1, f.MaxPacket, "min packet"), f.MaxPacket}[between(t, 0, 2, "min")]
 		f.Bound = between[time.Duration](t, 500, 16000, "bound")
 		if aligned {
-			f.Bound = (f.Bound/link.Rotation + 1) * link.Rotation
+			f.Bound = f.Bound.Truncate(link.Rotation) + link.Rotation
 		}
 		if i > 0 && between(t, 0, 4, "shares a bound") == 0 {
 			f.Bound = flows[i-1].Bound

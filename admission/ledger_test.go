@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 const ms = time.Millisecond

@@ -34,7 +34,7 @@ type classLoad struct {
 
 // servePlain gives each plain visit the wait of the link's exact test, and the rate
 // that the others leave it.
-func (s *site) servePlain() bool {
+func (s *site) servePlain() *failure {
 	var contracts []contract
 	loads := make([]classLoad, len(s.classes))
 	for i, visits := range s.classes {
@@ -43,7 +43,7 @@ func (s *site) servePlain() bool {
 		for _, in := range byOrigin(visits) {
 			hull := in.hull()
 			if hull == nil {
-				return false
+				return tooBursty(s.index)
 			}
 			contracts = append(contracts, contract{hull, in.largest, rank, deadline{bound: MaxDuration}})
 			loads[i].largest = max(loads[i].largest, in.largest)
@@ -57,6 +57,9 @@ func (s *site) servePlain() bool {
 		var services []service
 		for _, v := range visits {
 			if v.guarantee = (guarantee{wait: s.wait(q, v)}); len(v.visits) == 1 {
+				if failed := v.check(); failed != nil {
+					return failed
+				}
 				continue
 			}
 			if services == nil {
@@ -69,7 +72,7 @@ func (s *site) servePlain() bool {
 			}
 		}
 	}
-	return true
+	return nil
 }
 
 func (s *site) wait(q *queue, v *visit) time.Duration {

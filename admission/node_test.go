@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // This file sends an aggregate through a model of a node's kernel, against an

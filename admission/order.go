@@ -35,7 +35,7 @@ func (o order) key(bound time.Duration) int64 {
 	case o.discipline == FIFO:
 		return 0
 	case o.discipline.rotates():
-		return int64(max(bound/o.rotation, 1) * o.rotation)
+		return int64(max(bound.Truncate(o.rotation), o.rotation))
 	}
 	return int64(bound)
 }

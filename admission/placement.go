@@ -38,7 +38,7 @@ func (b *bookings) queueing(r *Request) time.Duration {
 
 // clockShares are the percentages of its bound that a member may spend waiting for its
 // own clock. The first leaves a little for later flows.
-var clockShares = [...]time.Duration{80, 45, 97, 20, 5}
+var clockShares = [...]int{80, 45, 97, 20, 5}
 
 // preferred is the first of a request's placements.
 func (b *bookings) preferred(r *Request, index int) *placement {
@@ -64,7 +64,7 @@ func (b *bookings) alternatives(r *Request, index int, failed *failure) []*place
 	if failed.Cause != BoundMissed || len(r.Path) == 1 || len(b.admitted) >= fewFlows {
 		return nil
 	}
-	budget, weights, hops := b.queueing(r), b.weights(r), time.Duration(len(r.Path))
+	budget, weights, hops := b.queueing(r), b.weights(r), len(r.Path)
 	even := slices.Repeat([]time.Duration{1}, len(r.Path))
 	splits := [][]time.Duration{split(budget/2, weights), split(budget, even), split(budget/8, weights)}
 	if i := slices.IndexFunc(b.admitted, func(p *placement) bool { return p.index == failed.victim }); i >= 0 {
@@ -73,10 +73,10 @@ func (b *bookings) alternatives(r *Request, index int, failed *failure) []*place
 		meeting := slices.Clone(even)
 		for hop, link := range r.Path {
 			if slices.Contains(b.admitted[i].Path, link) {
-				meeting[hop] = 4 * hops
+				meeting[hop] = time.Duration(4 * hops)
 			}
 		}
-		splits = [][]time.Duration{split(budget, meeting), split(budget, even), split(2*budget, weights), split(hops*budget, even)}
+		splits = [][]time.Duration{split(budget, meeting), split(budget, even), split(2*budget, weights), split(time.Duration(hops)*budget, even)}
 	}
 	for _, local := range splits {
 		others = append(others, b.plain(r, index, local))
@@ -144,13 +144,13 @@ func (b *bookings) plain(r *Request, index int, local []time.Duration) *placemen
 
 // member gives a member of an aggregate the least clock rate at which the delays that
 // depend on that rate take a percentage of its time. A VirtualClock link leaves no choice.
-func (b *bookings) member(r *Request, index int, percent time.Duration) *placement {
+func (b *bookings) member(r *Request, index int, percent int) *placement {
 	p := newPlacement(r, index)
 	p.local = split(b.queueing(r), b.weights(r))
 	if b.network.crossesVirtualClock(r.Path) {
 		return p
 	}
-	allowed, fastest := b.queueing(r)*percent/100, MaxRate
+	allowed, fastest := b.queueing(r)*time.Duration(percent)/100, MaxRate
 	for _, link := range r.Path {
 		fastest = min(fastest, b.network[link].Rate)
 	}

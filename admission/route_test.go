@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 func must[T any](t fataler) func(T, error) T {
@@ -42,7 +42,7 @@ func drawNode(t *rapid.T, in Stream, byArrival bool) (*node, Bucket) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	hop := Hop{ByArrival: byArrival, Fixed: between(t, 0, ms, "fixed"), Jitter: between(t, 0, 3*ms, "jitter") * between[time.Duration](t, 0, 1, "jittery")}
+	hop := Hop{ByArrival: byArrival, Fixed: between(t, 0, ms, "fixed"), Jitter: max(0, between(t, -3*ms, 3*ms, "jitter"))}
 	return &node{link: link, classes: classes, hop: hop, stage: must[Stage](t)(classes[0].Serve(in, hop))}, plain.Priority
 }
 

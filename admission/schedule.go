@@ -83,8 +83,8 @@ func (l *Ledger) candidates() []order {
 func roundDurations(least time.Duration) func(yield func(time.Duration) bool) {
 	return func(yield func(time.Duration) bool) {
 		for unit := time.Nanosecond; ; unit *= 10 {
-			for _, n := range [...]time.Duration{100, 125, 150, 200, 250, 300, 400, 500, 600, 800} {
-				if d := n * unit; d > MaxDuration || d >= least && !yield(d) {
+			for _, n := range [...]int{100, 125, 150, 200, 250, 300, 400, 500, 600, 800} {
+				if d := time.Duration(n) * unit; d > MaxDuration || d >= least && !yield(d) {
 					return
 				}
 			}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // This file sends packets through real queues, on a link of a byte a nanosecond.
@@ -154,14 +154,19 @@ func transmit(link Link, flows []Flow, packets []packet, phase time.Duration, se
 		}
 		if len(above) > 0 {
 			now, above = now+time.Duration(above[0].size), above[1:]
-		} else if p, ok := s.pop(flows, link.Discipline == EDF); ok {
+			continue
+		}
+		if p, ok := s.pop(flows, link.Discipline == EDF); ok {
 			now += time.Duration(p.size)
 			sent(p, now)
-		} else if len(below) > 0 {
+			continue
+		}
+		switch {
+		case len(below) > 0:
 			now, below = now+time.Duration(below[0].size), below[1:]
-		} else if len(packets) > 0 {
+		case len(packets) > 0:
 			now = packets[0].arrival
-		} else {
+		default:
 			return
 		}
 	}

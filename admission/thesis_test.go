@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/dueline/dueline/admission"
+	. "github.com/dueline/dueline/admission" //nolint:revive // The tests use only what is exported.
 )
 
 // schedulableShare is the experiment of Wrege's section 5.6.1: the percentage of
@@ -63,21 +63,21 @@ func TestSchedulableVolumesOfTheThesis(t *testing.T) {
 	check(StaticPriority, 0, 5.2)
 	check(FIFO, 0, 0)
 	for _, column := range []struct {
-		micros       time.Duration
+		micros       int
 		rpqPlus, rpq float64
 	}{
 		{12000, 10.7, 0}, {6000, 21.3, 1.2}, {4000, 26.9, 11}, {3000, 30.1, 18.5},
 		{2000, 34, 26.7}, {1000, 38.4, 35}, {400, 41.4, 40.1}, {200, 42.5, 41.9},
 	} {
-		check(RPQPlus, column.micros*time.Microsecond, column.rpqPlus)
-		check(RPQ, column.micros*time.Microsecond, column.rpq)
+		check(RPQPlus, time.Duration(column.micros)*time.Microsecond, column.rpqPlus)
+		check(RPQ, time.Duration(column.micros)*time.Microsecond, column.rpq)
 	}
 }
 
 // Under RPQ+ one inequality bounds the region, that of the third group's burst:
 // (24ms + Δ)×ρ₁ + (12ms + Δ)×ρ₂ ≤ 36ms×155 Mbit/s − 10000 cells. EDF's has Δ = 0.
 func TestSchedulableVolumesMatchTheirClosedForm(t *testing.T) {
-	for _, micros := range []time.Duration{0, 200, 1000, 4000, 12000} {
+	for _, micros := range []int{0, 200, 1000, 4000, 12000} {
 		first, second := 24+float64(micros)/1000, 12+float64(micros)/1000
 		room := 36*155 - 10000*53*8/1000.0 - 10*first - 10*second
 		x, y := room/first, room/second
@@ -86,8 +86,8 @@ func TestSchedulableVolumesMatchTheirClosedForm(t *testing.T) {
 		if micros == 0 {
 			discipline = EDF
 		}
-		if got := schedulableShare(t, discipline, micros*time.Microsecond); math.Abs(got-want) > 0.02 {
-			t.Errorf("Δ = %dµs: %.3f%% is schedulable, want %.3f%%", int(micros), got, want)
+		if got := schedulableShare(t, discipline, time.Duration(micros)*time.Microsecond); math.Abs(got-want) > 0.02 {
+			t.Errorf("Δ = %dµs: %.3f%% is schedulable, want %.3f%%", micros, got, want)
 		}
 	}
 }

@@ -22,8 +22,8 @@ func newAnalyzeCommand() *cobra.Command {
 		Use:   "analyze SCENARIO",
 		Short: "Admit a scenario's flows and print their worst-case delays",
 		Long: `Admit the flows of a scenario in file order, each beside those before it. An
-admitted flow gets a bound on its delay from end to end, which on a single link is
-the exact worst case. A refused one gets the reason and what would fit.
+admitted flow gets a bound on its delay from end to end, and a refused one the reason
+and what would fit.
 SCENARIO is a YAML or JSON file, or - for standard input:
 
   links:
