@@ -3,6 +3,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
+- crd/dueline.io_aggregates.yaml
 - crd/dueline.io_budgets.yaml
 - crd/dueline.io_flows.yaml
 - crd/dueline.io_links.yaml

@@ -38,6 +38,7 @@ func TestController(t *testing.T) {
 		{"capacity is reused only after the agent reports", reuseWaitsForTheAgent},
 		{"pods churn", podsChurn},
 		{"a Service's endpoints are followed", endpointsAreFollowed},
+		{"Flows join and leave an Aggregate", flowsJoinAnAggregate},
 		{"a node leaves and returns", aNodeLeavesAndReturns},
 		{"a Link shrinks", aLinkShrinks},
 		{"a deleted or edited plan is restored", aPlanIsRestored},

@@ -18,6 +18,11 @@ func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 		}
 	}
 	for _, link := range after.Status.Links {
+		for _, relay := range link.Relays {
+			key := keyOf(&v1alpha1.Aggregate{})
+			key.name = relay.Name
+			w.queue.AddAfter(key, counterDelay)
+		}
 		for _, flow := range link.Flows {
 			if flow.Counters != old[line{link.Name, flow.Namespace, flow.Name}] {
 				key := keyOf(&v1alpha1.Flow{})
@@ -38,18 +43,38 @@ func (w *statusWriter) sumCounters(key statusKey, nodes []string) v1alpha1.Count
 		for _, link := range plan.Status.Links {
 			for i := range link.Flows {
 				if flow := &link.Flows[i]; flow.Name == key.name && flow.Namespace == key.namespace {
-					c := flow.Counters
-					sum.ConformingPackets += c.ConformingPackets
-					sum.ConformingBytes += c.ConformingBytes
-					sum.ExcessPackets += c.ExcessPackets
-					sum.ExcessBytes += c.ExcessBytes
-					sum.DroppedPackets += c.DroppedPackets
-					sum.DroppedBytes += c.DroppedBytes
-					sum.LatePackets += c.LatePackets
-					sum.WorstQueuedNanoseconds = max(sum.WorstQueuedNanoseconds, c.WorstQueuedNanoseconds)
+					add(&sum, flow.Counters)
 				}
 			}
 		}
 	}
 	return sum
+}
+
+func (w *statusWriter) sumRelayed(aggregate *v1alpha1.Aggregate) v1alpha1.Counters {
+	var sum v1alpha1.Counters
+	if len(aggregate.Spec.Via) == 0 {
+		return sum
+	}
+	if plan := find[v1alpha1.NodePlan](w.stores.plans, "", aggregate.Spec.Via[0]); plan != nil {
+		for _, link := range plan.Status.Links {
+			for _, relay := range link.Relays {
+				if relay.Name == aggregate.Name {
+					add(&sum, relay.Counters)
+				}
+			}
+		}
+	}
+	return sum
+}
+
+func add(sum *v1alpha1.Counters, c v1alpha1.Counters) {
+	sum.ConformingPackets += c.ConformingPackets
+	sum.ConformingBytes += c.ConformingBytes
+	sum.ExcessPackets += c.ExcessPackets
+	sum.ExcessBytes += c.ExcessBytes
+	sum.DroppedPackets += c.DroppedPackets
+	sum.DroppedBytes += c.DroppedBytes
+	sum.LatePackets += c.LatePackets
+	sum.WorstQueuedNanoseconds = max(sum.WorstQueuedNanoseconds, c.WorstQueuedNanoseconds)
 }

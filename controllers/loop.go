@@ -89,6 +89,7 @@ func (p *planLoop) snapshot(nodes []*corev1.Node, plans []*v1alpha1.NodePlan) *p
 	return &planner.Snapshot{
 		Live: true, Nodes: nodes, NodePlans: plans, Flows: flows,
 		Links:          sortedByName(all[*v1alpha1.Link](p.stores.links)),
+		Aggregates:     sortedByName(all[*v1alpha1.Aggregate](p.stores.aggregates)),
 		Budgets:        sortedByName(all[*v1alpha1.Budget](p.stores.budgets)),
 		Pods:           all[*corev1.Pod](p.stores.pods),
 		Namespaces:     all[*corev1.Namespace](p.stores.namespaces),

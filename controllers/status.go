@@ -51,7 +51,7 @@ func keyOf(object client.Object) statusKey {
 type verdict struct {
 	uid        types.UID
 	generation int64
-	// status is a FlowStatus, a LinkStatus or a BudgetStatus.
+	// status is a FlowStatus, a LinkStatus, an AggregateStatus or a BudgetStatus.
 	status any
 	nodes  []string
 }
@@ -77,6 +77,9 @@ func (w *statusWriter) publish(result *planner.Result, failures, refusals map[st
 	}
 	for _, v := range result.Links {
 		set(v.Link, v.Status, nil)
+	}
+	for _, v := range result.Aggregates {
+		set(v.Aggregate, v.Status, nil)
 	}
 	for _, v := range result.Budgets {
 		set(v.Budget, v.Status, nil)
@@ -162,6 +165,18 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 			updated := link.DeepCopy()
 			status.DeepCopyInto(&updated.Status)
 			return w.update(ctx, updated, link.Status.Conditions, status.Conditions)
+		}
+
+	case v1alpha1.AggregateStatus:
+		aggregate := find[v1alpha1.Aggregate](w.stores.aggregates, "", key.name)
+		if aggregate == nil || !v.isFor(aggregate) {
+			return nil
+		}
+		status.Counters = w.sumRelayed(aggregate)
+		if status.Conditions = dated(status.Conditions, aggregate.Status.Conditions); !equality.Semantic.DeepEqual(status, aggregate.Status) {
+			updated := aggregate.DeepCopy()
+			status.DeepCopyInto(&updated.Status)
+			return w.update(ctx, updated, aggregate.Status.Conditions, status.Conditions)
 		}
 
 	case v1alpha1.BudgetStatus:

@@ -21,7 +21,7 @@ import (
 
 // stores hold the cached objects, which nothing may change.
 type stores struct {
-	links, flows, budgets, plans                      toolscache.Store
+	links, flows, aggregates, budgets, plans          toolscache.Store
 	nodes, pods, namespaces, services, endpointSlices toolscache.Store
 }
 
@@ -94,6 +94,7 @@ func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statu
 	}{
 		{&v1alpha1.Link{}, &s.links, own},
 		{&v1alpha1.Flow{}, &s.flows, own},
+		{&v1alpha1.Aggregate{}, &s.aggregates, own},
 		{&v1alpha1.Budget{}, &s.budgets, own},
 		{&v1alpha1.NodePlan{}, &s.plans, plan},
 		{&corev1.Node{}, &s.nodes, core},
@@ -150,6 +151,10 @@ func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
 		link.Flows = slices.Clone(link.Flows)
 		for j := range link.Flows {
 			link.Flows[j].Counters = v1alpha1.Counters{}
+		}
+		link.Relays = slices.Clone(link.Relays)
+		for j := range link.Relays {
+			link.Relays[j].Counters = v1alpha1.Counters{}
 		}
 	}
 	return status

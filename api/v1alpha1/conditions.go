@@ -31,6 +31,11 @@ const (
 	ReasonPartiallyAdmitted = "PartiallyAdmitted"
 	// ReasonNoLink is for a Flow whose pods run where no Link applies.
 	ReasonNoLink = "NoLink"
+	// ReasonNoAggregate is for a Flow whose Aggregate does not exist, or does not
+	// select the Flow's namespace.
+	ReasonNoAggregate = "NoAggregate"
+	// ReasonNoGateway is for an Aggregate with a gateway that cannot relay it.
+	ReasonNoGateway = "NoGateway"
 	// ReasonRateUnknown is for a Link with no rate on an interface with no speed.
 	ReasonRateUnknown = "RateUnknown"
 )
@@ -42,6 +47,8 @@ const (
 	ReasonNotAdmitted = "NotAdmitted"
 	// ReasonNoPods is for a Flow that selects no running pod.
 	ReasonNoPods = "NoPods"
+	// ReasonNoMembers is for an Aggregate that has nothing to reserve.
+	ReasonNoMembers = "NoMembers"
 	// ReasonNoPeers is for a Flow whose destination has no address.
 	ReasonNoPeers = "NoPeers"
 	// ReasonSameNode is for a Flow whose traffic never leaves a node.

@@ -41,6 +41,8 @@ type FlowList struct {
 //
 // +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.namespaceSelector)`,message="cannot be used with from.cidr: an inbound Flow speaks only for its own namespace's pods",fieldPath=".to.namespaceSelector"
 // +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.cidr) || self.from.cidr.contains(':') == self.to.cidr.contains(':')`,message="must be of the same IP family as from.cidr",fieldPath=".to.cidr"
+// +kubebuilder:validation:XValidation:rule=`!has(self.excess) || self.excess != 'Mark' || has(self.delayBound) && !has(self.aggregate)`,message="Mark needs a delayBound, and cannot be used in an aggregate",fieldPath=".excess"
+// +kubebuilder:validation:XValidation:rule=`!has(self.aggregate) || has(self.delayBound)`,message="needs a delayBound",fieldPath=".aggregate"
 type FlowSpec struct {
 	// From is who sends: pods of this namespace, or a range of addresses.
 	// +required
@@ -79,7 +81,8 @@ type FlowSpec struct {
 
 	// Excess is what happens to packets beyond the contract. BestEffort sends them
 	// with no promise, so later conforming packets may overtake them. Drop drops
-	// them, as a Flow with no delayBound always does.
+	// them, as a Flow with no delayBound always does. Mark keeps them in order with
+	// the flow as far as the Link's excessDelay allows, and drops the rest.
 	// +optional
 	// +kubebuilder:default=BestEffort
 	Excess Excess `json:"excess,omitempty"`
@@ -90,6 +93,13 @@ type FlowSpec struct {
 	// +kubebuilder:validation:MaxLength=253
 	// +kubebuilder:validation:XValidation:rule=`self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')`,message="must be a Link's name"
 	Link string `json:"link,omitempty"`
+
+	// Aggregate names the Aggregate to join. The bound then includes its gateways.
+	// An inbound flow cannot join one.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:XValidation:rule=`self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')`,message="must be an Aggregate's name"
+	Aggregate string `json:"aggregate,omitempty"`
 }
 
 // Source is who sends. It has exactly one of podSelector and cidr.
@@ -190,7 +200,7 @@ const (
 
 // Excess is what happens to packets beyond a contract.
 //
-// +kubebuilder:validation:Enum=BestEffort;Drop
+// +kubebuilder:validation:Enum=BestEffort;Drop;Mark
 type Excess string
 
 const (

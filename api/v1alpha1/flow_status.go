@@ -57,4 +57,12 @@ type BoundTerms struct {
 	SwitchPort string `json:"switchPort,omitempty"`
 	// Latency is the sum of the Links' hostLatency and propagation.
 	Latency string `json:"latency"`
+	// Hops divide the bound of a member of an Aggregate among its links, up to the
+	// switch port toward the destination. Queue then covers the gateways too.
+	// +optional
+	// +listType=atomic
+	Hops []HopTerm `json:"hops,omitempty"`
+	// ClockRate is what such a member uses of the Aggregate for each pod.
+	// +optional
+	ClockRate string `json:"clockRate,omitempty"`
 }

@@ -24,6 +24,7 @@ func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&Link{}, &LinkList{},
 		&Flow{}, &FlowList{},
+		&Aggregate{}, &AggregateList{},
 		&Budget{}, &BudgetList{},
 		&NodePlan{}, &NodePlanList{},
 	)

@@ -104,6 +104,14 @@ type LinkSpec struct {
 	// +kubebuilder:validation:Maximum=100
 	ReservablePercent *int32 `json:"reservablePercent,omitempty"`
 
+	// ExcessDelay is the most that the excess packets of Flows with excess: Mark may
+	// add to the wait of a conforming one, from 0 to 1h. It is part of every bound
+	// in a queue that has such a Flow.
+	// +optional
+	// +kubebuilder:default="2ms"
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
+	ExcessDelay Duration `json:"excessDelay,omitempty"`
+
 	// DSCP is set on conforming packets of guaranteed flows and cleared from all
 	// others, so that switches can serve them first. By default no packet's DSCP
 	// is changed.

@@ -13,6 +13,13 @@ type Ledger struct {
 	// the agent has observed the generation that dropped it.
 	// +optional
 	Retired []Reservation `json:"retired,omitempty"`
+	// Bookings has an entry for each Aggregate on each of the node's links.
+	// +optional
+	Bookings []Booking `json:"bookings,omitempty"`
+	// RetiredBookings are earlier ones that the kernel may still have. One with no
+	// rate stands for a gateway that may not know of the Aggregate yet.
+	// +optional
+	RetiredBookings []Booking `json:"retiredBookings,omitempty"`
 	// NodeSets are the destinations that the reservations name.
 	// +optional
 	NodeSets []NodeSet `json:"nodeSets,omitempty"`
@@ -77,6 +84,12 @@ type Reservation struct {
 	// QueueNanoseconds is the part of the bound that the node's queue may use.
 	// +optional
 	QueueNanoseconds int64 `json:"queueNanoseconds,omitempty"`
+	// Path is, for a member of an Aggregate, the Aggregate's name and path as JSON.
+	// +optional
+	Path string `json:"path,omitempty"`
+	// ClockRateBitsPerSecond is the rate of each pod's clock there.
+	// +optional
+	ClockRateBitsPerSecond int64 `json:"clockRateBitsPerSecond,omitempty"`
 	// Peers is how many addresses the flow matches.
 	// +optional
 	Peers int32 `json:"peers,omitempty"`
@@ -85,6 +98,46 @@ type Reservation struct {
 	Digest string `json:"digest,omitempty"`
 	// Since is the generation of the plan that last changed the digest or, for a
 	// retired reservation, that dropped it.
+	// +optional
+	Since int64 `json:"since,omitempty"`
+}
+
+// Booking is the most that one link is set up to carry of one Aggregate.
+type Booking struct {
+	// Path is the Aggregate's name and path as JSON.
+	Path string `json:"path"`
+	// Link is the Link's name.
+	Link string `json:"link"`
+	// Number names the Aggregate in stamps.
+	// +optional
+	Number int32 `json:"number,omitempty"`
+	// RateBitsPerSecond is the reservation.
+	// +optional
+	RateBitsPerSecond int64 `json:"rateBitsPerSecond,omitempty"`
+	// BurstBytes is how far the traffic may run ahead of that rate.
+	// +optional
+	BurstBytes int64 `json:"burstBytes,omitempty"`
+	// PieceBytes is the most of it that the link sends in one piece.
+	// +optional
+	PieceBytes int64 `json:"pieceBytes,omitempty"`
+	// EarlyNanoseconds is how long before its key a packet may arrive.
+	// +optional
+	EarlyNanoseconds int64 `json:"earlyNanoseconds,omitempty"`
+	// LateNanoseconds is how long after it.
+	// +optional
+	LateNanoseconds int64 `json:"lateNanoseconds,omitempty"`
+	// WaitNanoseconds is how long the link's other traffic may hold the Aggregate up.
+	// +optional
+	WaitNanoseconds int64 `json:"waitNanoseconds,omitempty"`
+	// ApproachNanoseconds is what the switch port toward a gateway, and the link
+	// into it, may take.
+	// +optional
+	ApproachNanoseconds int64 `json:"approachNanoseconds,omitempty"`
+	// Digest changes with what the agent must do for the Aggregate.
+	// +optional
+	Digest string `json:"digest,omitempty"`
+	// Since is the generation of the plan that last changed the digest or, for a
+	// retired booking, that dropped it.
 	// +optional
 	Since int64 `json:"since,omitempty"`
 }

@@ -2,6 +2,7 @@ package v1alpha1
 
 import (
 	"regexp"
+	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -12,6 +13,7 @@ const (
 	maxBuckets    = 8
 	maxBurst      = 1 << 30
 	maxPacketSize = 128 << 10
+	maxGateways   = 8
 	maxOverhead   = 1024
 	minRotation   = 10 * time.Microsecond
 )
@@ -33,6 +35,7 @@ func (l *Link) Validate() field.ErrorList {
 	c.between(path.Child("overhead"), spec.Overhead, 0, maxOverhead)
 	c.duration(path.Child("hostLatency"), spec.HostLatency, 0, "must be at most 1h")
 	c.duration(path.Child("propagation"), spec.Propagation, 0, "must be at most 1h")
+	c.duration(path.Child("excessDelay"), spec.ExcessDelay, 0, "must be at most 1h")
 	c.between(path.Child("reservablePercent"), spec.ReservablePercent, 1, 100)
 	c.between(path.Child("dscp"), spec.DSCP, 0, 63)
 	c.ports(path.Child("controlPorts"), spec.ControlPorts)
@@ -59,11 +62,43 @@ func (f *Flow) Validate() field.ErrorList {
 	c.ports(path.Child("ports"), spec.Ports)
 	c.traffic(path.Child("traffic"), spec.Traffic)
 	c.duration(path.Child("delayBound"), spec.DelayBound, 1, "must be above zero and at most 1h; leave it out for a plain rate limit")
-	oneOf(&c, path.Child("excess"), spec.Excess, ExcessBestEffort, ExcessDrop)
-	if spec.Link != "" && len(validation.IsDNS1123Subdomain(spec.Link)) > 0 {
-		c.invalid(path.Child("link"), spec.Link, "must be a Link's name")
+	oneOf(&c, path.Child("excess"), spec.Excess, ExcessBestEffort, ExcessDrop, ExcessMark)
+	if spec.Excess == ExcessMark && (spec.DelayBound == "" || spec.Aggregate != "") {
+		c.invalid(path.Child("excess"), spec.Excess, "Mark needs a delayBound, and cannot be used in an aggregate")
 	}
+	if spec.Aggregate != "" && spec.DelayBound == "" {
+		c.invalid(path.Child("aggregate"), spec.Aggregate, "needs a delayBound")
+	}
+	c.name(path.Child("aggregate"), spec.Aggregate, "must be an Aggregate's name")
+	c.name(path.Child("link"), spec.Link, "must be a Link's name")
 	return c.errs
+}
+
+// Validate returns what the API server would refuse in the Aggregate's spec.
+func (a *Aggregate) Validate() field.ErrorList {
+	var c checker
+	spec, path := &a.Spec, field.NewPath("spec")
+	c.selector(path.Child("namespaceSelector"), spec.NamespaceSelector)
+	c.rate(path.Child("maxRate"), spec.MaxRate)
+	c.rate(path.Child("reservationStep"), spec.ReservationStep)
+	if via := path.Child("via"); c.atMost(via, len(spec.Via), maxGateways) {
+		for i, node := range spec.Via {
+			if len(validation.IsDNS1123Subdomain(node)) > 0 {
+				c.invalid(via, node, "must be names of nodes")
+			} else if slices.Contains(spec.Via[:i], node) {
+				c.invalid(via, node, "must not name a node twice")
+			}
+		}
+	}
+	c.name(path.Child("link"), spec.Link, "must be a Link's name")
+	oneOf(&c, path.Child("ordering"), spec.Ordering, OrderingCoordinated, OrderingFIFO)
+	return c.errs
+}
+
+func (c *checker) name(path *field.Path, name, message string) {
+	if name != "" && len(validation.IsDNS1123Subdomain(name)) > 0 {
+		c.invalid(path, name, message)
+	}
 }
 
 func (c *checker) ends(spec *field.Path, from Source, to Destination) {

@@ -114,6 +114,23 @@ spec:
                 maximum: 63
                 minimum: 0
                 type: integer
+              excessDelay:
+                default: 2ms
+                description: |-
+                  ExcessDelay is the most that the excess packets of Flows with excess: Mark may
+                  add to the wait of a conforming one, from 0 to 1h. It is part of every bound
+                  in a queue that has such a Flow.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be at most 1h
+                  rule: type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$')
+                    || duration(self) <= duration('1h')
+                - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                    ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                    ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                    such as 250us, 5ms or 1.5s'''
+                  rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
               hostLatency:
                 default: 1ms
                 description: |-
@@ -263,7 +280,7 @@ spec:
                   rule: 'type(self) == int ? self >= 1 && self <= 10000000000000 :
                     !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$'')
-                    || [quantity(self.find(''^[^b]+'').replace('' '', ”).upperAscii().replace(''K'',
+                    || [quantity(self.find(''^[^b]+'').replace('' '', "").upperAscii().replace(''K'',
                     ''k''))].all(q, q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
                     && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                     + 0.5))) == 0)'

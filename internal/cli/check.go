@@ -20,8 +20,9 @@ func newCheckCommand() *cobra.Command {
 		Short: "Say what the controller would decide for some manifests",
 		Long: `Say what the controller would decide for some Links and Flows, and touch nothing.
 
-The files may also hold Budgets, Nodes, Pods, Namespaces, Services, EndpointSlices
-and NodePlans. Flows are taken oldest first, and otherwise in the order of the
+The files may also hold Aggregates, Budgets, Nodes, Pods, Namespaces, Services,
+EndpointSlices and NodePlans.
+Flows are taken oldest first, and otherwise in the order of the
 files. With no Node among them, the nodes are those that the Pods name, or else
 one host; each has every Link, and Flows between CIDRs need no Budget.
 
@@ -38,8 +39,8 @@ bad input.`,
 		if err != nil {
 			return err
 		}
-		if len(objects.Links)+len(objects.Flows)+len(objects.Budgets) == 0 {
-			return badInput(errors.New("the manifests hold no Link, Flow or Budget"))
+		if len(objects.Links)+len(objects.Flows)+len(objects.Aggregates)+len(objects.Budgets) == 0 {
+			return badInput(errors.New("the manifests hold no Link, Flow, Aggregate or Budget"))
 		}
 		noteStrayPods(cmd.ErrOrStderr(), objects)
 		return printVerdicts(cmd.OutOrStdout(), *output, planner.Plan(planner.FromObjects(objects)))

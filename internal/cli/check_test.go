@@ -113,6 +113,18 @@ default/second is refused: the queue of localhost/uplink would carry 110Mbit/s a
 	}
 }
 
+func TestCheckShowsAggregates(t *testing.T) {
+	manifests := checkLink + checkPod("a", "n1") + checkPod("sink", "n3") + checkFlow("a", checkBetween("a", "sink")+", aggregate: east", "4M") +
+		"---\n{apiVersion: dueline.io/v1alpha1, kind: Aggregate, metadata: {name: east}, spec: {via: [n2], reservationStep: 10M}}\n"
+	const want = "AGGREGATE   ADMITTED   MEMBERS   RESERVED   USED\neast        yes        1         10Mbit/s   4Mbit/s\n"
+	if status, stdout, stderr := runCheck(t, manifests, "-f", "-"); status != 0 || !strings.Contains(stdout, want) {
+		t.Errorf("status %d:\n%s%s", status, stdout, stderr)
+	}
+	if got := checkReasons(t, strings.Replace(manifests, "[n2]", "[n9]", 1)+checkNodes, "-f", "-"); got != "1 a:NoGateway" {
+		t.Errorf("with a gateway that is no node, got %q", got)
+	}
+}
+
 func TestCheckReadsFilesAndDirectories(t *testing.T) {
 	dir := t.TempDir()
 	for name, text := range map[string]string{
@@ -164,7 +176,7 @@ func TestCheckRefusesBadInput(t *testing.T) {
 		"no file":           {"", "", "-f FILE"},
 		"a missing file":    {"", "-f absent.yaml", "absent.yaml"},
 		"nothing":           {"", "-f -", "<stdin>"},
-		"only other kinds":  {checkNodes, "-f -", "no Link, Flow or Budget"},
+		"only other kinds":  {checkNodes, "-f -", "no Link, Flow, Aggregate or Budget"},
 		"an unknown field":  {strings.Replace(checkLink, "rate", "speed", 1), "-f - -o json", `<stdin>:2:80: spec: unknown field "speed"`},
 		"a rate in milli":   {checkLink + checkFlow("a", checkRanges, "100m"), "-f -", "spec.traffic.buckets[0].rate"},
 		"an unknown format": {checkLink, "-f - -o xml", "table or json"},

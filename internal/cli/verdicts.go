@@ -16,9 +16,10 @@ import (
 
 // verdictReport is the JSON form of a planner's result.
 type verdictReport struct {
-	Admitted bool          `json:"admitted"`
-	Links    []linkVerdict `json:"links"`
-	Flows    []flowVerdict `json:"flows"`
+	Admitted   bool               `json:"admitted"`
+	Links      []linkVerdict      `json:"links"`
+	Flows      []flowVerdict      `json:"flows"`
+	Aggregates []aggregateVerdict `json:"aggregates,omitempty"`
 }
 
 type decision struct {
@@ -33,6 +34,15 @@ type linkVerdict struct {
 	Nodes    int32  `json:"nodes"`
 	Rate     string `json:"rate,omitempty"`
 	Reserved string `json:"reserved,omitempty"`
+}
+
+type aggregateVerdict struct {
+	Name string `json:"name"`
+	decision
+	Members  int32              `json:"members"`
+	Reserved string             `json:"reserved"`
+	Used     string             `json:"used"`
+	Hops     []v1alpha1.HopTerm `json:"hops,omitempty"`
 }
 
 type flowVerdict struct {
@@ -57,7 +67,7 @@ type flowAdvice struct {
 }
 
 // printVerdicts prints what the planner decided, and returns errRefused if any
-// Link or Flow is not admitted.
+// Link, Aggregate or Flow is not admitted.
 func printVerdicts(w io.Writer, output format, result *planner.Result) error {
 	report := newVerdictReport(result)
 	var err error
@@ -84,6 +94,10 @@ func newVerdictReport(result *planner.Result) verdictReport {
 
 	for _, v := range result.Links {
 		report.Links = append(report.Links, linkVerdict{v.Link.Name, decided(v.Status.Conditions), v.Status.Nodes, v.Status.Rate, v.Status.Reserved})
+	}
+	for _, v := range result.Aggregates {
+		s := v.Status
+		report.Aggregates = append(report.Aggregates, aggregateVerdict{v.Aggregate.Name, decided(s.Conditions), s.Members, s.Reserved, s.Used, s.Hops})
 	}
 	for _, v := range result.Flows {
 		flow := flowVerdict{
@@ -119,8 +133,20 @@ func writeVerdictTable(w io.Writer, report verdictReport, result *planner.Result
 			notes = append(notes, fmt.Sprintf("Link %s is refused: %s.", link.Name, link.Message))
 		}
 	}
-	if len(report.Flows) > 0 {
+	if len(report.Aggregates) > 0 {
 		if len(report.Links) > 0 {
+			fmt.Fprintln(table)
+		}
+		fmt.Fprintln(table, "AGGREGATE\tADMITTED\tMEMBERS\tRESERVED\tUSED")
+	}
+	for _, a := range report.Aggregates {
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\n", a.Name, yesNo[a.Admitted], a.Members, a.Reserved, a.Used)
+		if !a.Admitted {
+			notes = append(notes, fmt.Sprintf("Aggregate %s is refused: %s.", a.Name, a.Message))
+		}
+	}
+	if len(report.Flows) > 0 {
+		if len(report.Links)+len(report.Aggregates) > 0 {
 			fmt.Fprintln(table)
 		}
 		fmt.Fprintln(table, "FLOW\tADMITTED\tPODS\tRATE\tDELAY BOUND\tPROVEN")

@@ -45,6 +45,8 @@ func (o *Objects) add(doc *document.Document, implied metav1.TypeMeta) error {
 		return addObject(o, doc, gvk, &o.Links)
 	case v1alpha1.GroupVersion.WithKind("Flow"):
 		return addObject(o, doc, gvk, &o.Flows)
+	case v1alpha1.GroupVersion.WithKind("Aggregate"):
+		return addObject(o, doc, gvk, &o.Aggregates)
 	case v1alpha1.GroupVersion.WithKind("Budget"):
 		return addObject(o, doc, gvk, &o.Budgets)
 	case v1alpha1.GroupVersion.WithKind("NodePlan"):
@@ -65,12 +67,12 @@ func (o *Objects) add(doc *document.Document, implied metav1.TypeMeta) error {
 	ours := strings.Contains(gvk.GroupVersion().String(), "dueline") || document.EditDistance(gvk.Group, v1alpha1.GroupVersion.Group) <= 2
 	switch {
 	case ours && gvk.GroupVersion() != v1alpha1.GroupVersion,
-		gvk.Group == "" && (gvk.Kind == "Link" || gvk.Kind == "Flow" || gvk.Kind == "Budget"):
+		gvk.Group == "" && (gvk.Kind == "Link" || gvk.Kind == "Flow" || gvk.Kind == "Aggregate" || gvk.Kind == "Budget"):
 		return doc.Errorf(apiVersionPath, "unknown version %q; Dueline's is %s", gvk.GroupVersion(), v1alpha1.GroupVersion)
 	case strings.HasSuffix(gvk.Kind, "List") && (ours || gvk.Group == "" || gvk.Group == discoveryv1.GroupName):
 		return o.addList(doc, gvk)
 	case ours:
-		return doc.Errorf(kindPath, "unknown kind %q; %s has Link, Flow, Budget and NodePlan", gvk.Kind, gvk.GroupVersion())
+		return doc.Errorf(kindPath, "unknown kind %q; %s has Link, Flow, Aggregate, Budget and NodePlan", gvk.Kind, gvk.GroupVersion())
 	case gvk.Group == "" && !coreKinds.Recognizes(gvk):
 		return doc.Errorf(kindPath, "unknown kind %q in %s", gvk.Kind, gvk.GroupVersion())
 	}

@@ -28,6 +28,7 @@ import (
 type Objects struct {
 	Links          []v1alpha1.Link
 	Flows          []v1alpha1.Flow
+	Aggregates     []v1alpha1.Aggregate
 	Budgets        []v1alpha1.Budget
 	NodePlans      []v1alpha1.NodePlan
 	Nodes          []corev1.Node

@@ -12,11 +12,10 @@ import (
 	"github.com/dueline/dueline/internal/units"
 )
 
-const (
-	maxBound = time.Hour
-	// adviceRation is how many refusals get new advice in one live pass.
-	adviceRation = 50
-)
+const maxBound = time.Hour
+
+// adviceRation is how many refusals get new advice in one live pass.
+var adviceRation = 50
 
 var seed = maphash.MakeSeed()
 
@@ -53,7 +52,7 @@ func (r *pass) search(p *proposal, o *obstacle) Advice {
 	// fits tests an edit of the Flow as enter would.
 	fits := func(bound time.Duration, buckets []admission.Bucket) bool {
 		edited := *asked.terms
-		edited.bound, edited.traffic = bound, newTraffic(buckets, t.maxPacket, t.minPacket)
+		edited.bound, edited.traffic = bound, newTraffic(buckets, t.maxPacket, t.minPacket, t.marks)
 		c := &contract{terms: &edited, flow: p.flow}
 		var holdings []*holding
 		for _, wanted := range r.demandOf(asked).sites {
@@ -150,6 +149,9 @@ func (r *pass) stateOf(p *proposal) uint64 {
 	var h maphash.Hash
 	h.SetSeed(seed)
 	fmt.Fprintln(&h, c.spec.Link, c.toEndpoints(), r.maxOverhead)
+	if via := r.demandOf(c).via; via != nil {
+		fmt.Fprintln(&h, via.key, r.aggregateState())
+	}
 	views := []view{settled}
 	if len(p.flow.stakes) > 0 {
 		views = append(views, transit)
@@ -158,7 +160,7 @@ func (r *pass) stateOf(p *proposal) uint64 {
 	for _, s := range p.flow.stakes {
 		for i, held := range append([]*holding{s.active, s.stored}, s.retired...) {
 			if held != nil {
-				fmt.Fprintln(&h, i, held.node.name, held.json, held.queue, held.pods, held.links, held.reach)
+				fmt.Fprintln(&h, i, held.node.name, held.json, held.queue, held.clock, held.pods, held.links, held.reach)
 			}
 		}
 	}
@@ -194,13 +196,17 @@ func (r *pass) stateAt(n *node, in view) uint64 {
 	if n != nil {
 		loads = n.inflow.loads
 		for _, l := range n.links {
+			for _, a := range sortedKeys(l.booked) {
+				state += maphash.String(seed, fmt.Sprint(l, a.key, l.versionsOf(a, in)))
+			}
 			for _, inbound := range []bool{false, true} {
 				shares, _ := l.shares(inbound, nil, in)
+				server, _ := l.serverFor(inbound, shares, in)
 				state += maphash.Comparable(seed, struct {
 					link                        string
 					inbound, useless, reshaping bool
 					content                     fingerprint
-				}{l.String(), inbound, l.unusable != nil, l.reshaping, l.fingerprint(l.lane(inbound).schedule, shares)})
+				}{l.String(), inbound, l.unusable != nil, l.reshaping, l.fingerprint(server, l.lane(inbound).schedule, shares)})
 			}
 		}
 	}

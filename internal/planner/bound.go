@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/units"
 )
 
 // proof is the end-to-end bound of one holding beside what is admitted now.
@@ -12,6 +13,9 @@ type proof struct {
 	queue, port, latency time.Duration
 	// open is whether some of the traffic ends where the sum has no term for it.
 	open bool
+	// These are set for a member of an aggregate.
+	hops  []v1alpha1.HopTerm
+	clock int64
 }
 
 func (p proof) total() time.Duration { return p.queue + p.port + p.latency }
@@ -20,6 +24,9 @@ func (p proof) terms() *v1alpha1.BoundTerms {
 	terms := &v1alpha1.BoundTerms{
 		Node: p.link.node.name, Link: p.link.name,
 		Queue: formatDuration(p.queue), Latency: formatDuration(p.latency),
+	}
+	if p.clock > 0 {
+		terms.Hops, terms.ClockRate = p.hops, units.FormatRate(p.clock)
 	}
 	if p.port > 0 {
 		terms.SwitchPort = formatDuration(p.port)
@@ -36,6 +43,10 @@ func (r *pass) prove(h *holding) proof {
 		if h.inbound {
 			p.latency = l.hostLatency()
 		}
+		if h.via != nil {
+			p.queue, p.hops = h.slowestRoute(l)
+			p.queue, p.clock = min(roundUp(p.queue-p.latency, 2), h.queue+h.latency()-p.latency), h.clock
+		}
 		if worst.link == nil || p.total() > worst.total() {
 			worst = p
 		}
@@ -43,13 +54,14 @@ func (r *pass) prove(h *holding) proof {
 	if h.inbound {
 		return worst
 	}
-	c := r.crossingOf(h)
+	last, _, named := h.last()
+	c := r.crossingOf(crossingKey{h.reach, named})
 	worst.open = c.unlinked || !h.toEndpoints()
 	for _, m := range h.far {
 		worst.open = worst.open || m.peers == nil || m.peers.outside
 	}
 	for _, far := range c.slowest {
-		if far != nil && far.node != h.node {
+		if far != nil && far.node != last {
 			worst.latency += far.latency()
 			worst.port = max(far.portDelay, min(roundUp(far.portDelay, 2), h.bound-worst.total()))
 			break
@@ -71,14 +83,13 @@ type crossingKey struct {
 	link  string
 }
 
-func (r *pass) crossingOf(h *holding) crossing {
-	key := crossingKey{h.reach, h.spec.Link}
+func (r *pass) crossingOf(key crossingKey) crossing {
 	if c, ok := r.crossings[key]; ok {
 		return c
 	}
 	slower := func(a, b *link) bool { return b == nil || a.portDelay+a.latency() > b.portDelay+b.latency() }
 	var c crossing
-	for n := range r.members(h.reach) {
+	for n := range r.members(key.reach) {
 		var worst *link
 		for _, l := range n.links {
 			if l.unusable == nil && l.carries(key.link) && slower(l, worst) {

@@ -42,14 +42,14 @@ func (v versions) usage() usage {
 	var sum usage
 	if len(v.retired) == 0 {
 		if h := v.active; h != nil {
-			sum.add(usage{h.traffic.rate, h.traffic.burst}, int64(len(h.pods)))
+			sum.add(usage{h.rate(), h.traffic.burst}, int64(len(h.pods)))
 		}
 		return sum
 	}
 	pods := map[string]usage{}
 	for _, h := range v.all() {
 		for _, uid := range h.pods {
-			pods[uid] = usage{max(pods[uid].rate, h.traffic.rate), max(pods[uid].burst, h.traffic.burst)}
+			pods[uid] = usage{max(pods[uid].rate, h.rate()), max(pods[uid].burst, h.traffic.burst)}
 		}
 	}
 	for _, u := range pods {

@@ -95,6 +95,11 @@ func (r *pass) nodeObjects() map[string]*corev1.Node {
 	if len(objects) == 0 {
 		objects[hostName] = &corev1.Node{}
 	}
+	for _, a := range r.Aggregates {
+		for _, name := range a.Spec.Via {
+			objects[name] = &corev1.Node{}
+		}
+	}
 	return objects
 }
 

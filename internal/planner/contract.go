@@ -37,15 +37,17 @@ type traffic struct {
 	maxPacket, minPacket int64
 	// rate is that of the slowest bucket, and burst that of the largest.
 	rate, burst int64
-	key         string
+	// marks is whether its excess is queued with it.
+	marks bool
+	key   string
 }
 
-func newTraffic(buckets []admission.Bucket, maxPacket, minPacket int64) *traffic {
-	t := &traffic{buckets: buckets, maxPacket: maxPacket, minPacket: minPacket, rate: maxRate}
+func newTraffic(buckets []admission.Bucket, maxPacket, minPacket int64, marks bool) *traffic {
+	t := &traffic{buckets: buckets, maxPacket: maxPacket, minPacket: minPacket, rate: maxRate, marks: marks}
 	for _, b := range buckets {
 		t.rate, t.burst = min(t.rate, int64(b.Rate)), max(t.burst, int64(b.Burst))
 	}
-	t.key = fmt.Sprint(buckets, maxPacket, minPacket)
+	t.key = fmt.Sprint(buckets, maxPacket, minPacket, marks)
 	return t
 }
 
@@ -135,7 +137,7 @@ func (t *terms) parse() error {
 	for _, b := range t.spec.Traffic.Buckets {
 		buckets = append(buckets, admission.Bucket{Rate: admission.Rate(b.Rate.BitsPerSecond()), Burst: admission.Size(b.Burst.Bytes())})
 	}
-	t.traffic = newTraffic(buckets, t.spec.Traffic.MaxPacketSize.Bytes(), t.spec.Traffic.MinPacketSize.Bytes())
+	t.traffic = newTraffic(buckets, t.spec.Traffic.MaxPacketSize.Bytes(), t.spec.Traffic.MinPacketSize.Bytes(), t.spec.Excess == v1alpha1.ExcessMark)
 	return errors.Join(errs...)
 }
 

@@ -32,11 +32,39 @@ type curveKey struct {
 // curveOf grows a holding's bursts by the most that its node can delay a packet.
 // Inbound traffic crosses the port before any queue of the node's.
 func (r *pass) curveOf(h *holding) *curve {
+	return r.curveAfter(h, func(l *link) time.Duration { return h.queue + l.hostLatency() })
+}
+
+// sourceLate is how long after its clock a member's packet may leave its own node.
+// Like the share, it is a promise: the load on the first gateway's port is
+// reckoned from it. It leaves room for other aggregates and for coarser bands.
+func (h *holding) sourceLate(l *link) time.Duration {
+	whole := h.queue + l.hostLatency()
+	if l.server.Rate == 0 {
+		return whole
+	}
+	alone := transmission(int64(l.server.Blocking), int64(l.server.Rate)) + l.hostLatency() +
+		transmission(int64(l.piece(admission.Size(h.traffic.instant()))), max(h.clock, h.via.step, 1))
+	return min(whole, max(whole/8, 4*alone))
+}
+
+// curveAtGateway is a member's traffic as it leaves its own node.
+func (r *pass) curveAtGateway(h *holding) *curve {
+	return r.curveAfter(h, func(l *link) time.Duration {
+		whole := h.queue + l.hostLatency()
+		if stream, err := h.asFlow(l, 1).Clocked(admission.Rate(h.rate())); err == nil {
+			return min(whole, stream.Early+h.sourceLate(l))
+		}
+		return whole
+	})
+}
+
+func (r *pass) curveAfter(h *holding, delay func(*link) time.Duration) *curve {
 	key := curveKey{traffic: h.traffic.key, overhead: r.maxOverhead}
 	for _, l := range h.links {
 		key.overhead = min(key.overhead, int64(l.record.Overhead))
 		if !h.inbound {
-			key.jitter = max(key.jitter, h.queue+l.hostLatency())
+			key.jitter = max(key.jitter, delay(l))
 		}
 	}
 	if c := r.curves[key]; c != nil {

@@ -98,6 +98,9 @@ func (c *contract) holdingAt(s *site) *holding {
 	h := &holding{contract: c, site: *s}
 	if old := c.flow.activeOn(s.node); old != nil && old.bound == c.bound {
 		h.queue = old.queue
+		if old.via == s.via && old.traffic.key == c.traffic.key {
+			h.clock = old.clock
+		}
 	}
 	return h
 }
@@ -135,6 +138,11 @@ func (r *pass) hopeless(c *contract) *obstacle {
 			return o
 		}
 	}
+	if a := r.demandOf(c).via; a != nil {
+		if o := (&roster{of: a, used: c.traffic.rate}).overRate(); o != nil {
+			return o
+		}
+	}
 	var first *obstacle
 	tried := map[string]bool{}
 	for _, spec := range r.links {
@@ -156,7 +164,7 @@ func (r *pass) hopeless(c *contract) *obstacle {
 			}
 			o := tooSlow("the latency of "+l.String(), h.latency()+1, c.bound)
 			if h.room() > 0 {
-				err := r.testLane(l, h.inbound, []share{{c.traffic, h.room(), 1}}).err
+				err := r.testLane(l, h.inbound, []share{{c.traffic, h.room(), 1}}, unbooked).err
 				if err == nil {
 					return nil
 				}
@@ -180,7 +188,7 @@ func (r *pass) extend(c *contract) {
 		case old == nil:
 			fresh = append(fresh, &holding{contract: c, site: *wanted})
 		case old.contract == c && !old.has(wanted):
-			held = append(held, &holding{contract: c, site: *wanted, queue: old.queue})
+			held = append(held, &holding{contract: c, site: *wanted, queue: old.queue, clock: old.clock})
 		}
 	}
 	// Most changes fit at the first try, on all their nodes together.

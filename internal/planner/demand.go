@@ -27,6 +27,7 @@ type demand struct {
 	// unservable is why some pods have no site, or a site lacks a link.
 	unservable *obstacle
 	noPeers    bool
+	via        *aggregate
 }
 
 // site is what a contract asks of one node.
@@ -40,6 +41,8 @@ type site struct {
 	far   []match
 	// near is the node's side of a flow between address ranges.
 	near netip.Prefix
+	// via is the aggregate that the traffic is in, if any.
+	via *aggregate
 }
 
 func (r *pass) demandOf(c *contract) *demand {
@@ -56,6 +59,9 @@ func (r *pass) demandOf(c *contract) *demand {
 	toNowhere := c.toPods == nil && c.spec.To.Service == "" && r.Host != nil && r.podsIn[c.flow.namespace] == nil
 	hostTraffic := c.fromPods == nil && (c.toRange.IsValid() || toNowhere)
 	if d.forbidden = r.permits(c, hostTraffic); d.forbidden != nil {
+		return d
+	}
+	if d.via, d.forbidden = r.join(c); d.forbidden != nil {
 		return d
 	}
 	switch {
@@ -107,6 +113,9 @@ func (r *pass) resolveOutbound(c *contract) {
 }
 
 func (r *pass) resolveInbound(c *contract) {
+	if c.demand.forbidden = c.demand.via.bars(&site{inbound: true}); c.demand.forbidden != nil {
+		return
+	}
 	senders := rangePeers(c.fromRange)
 	shape := site{inbound: true, far: c.matching(senders)}
 	var pods []*pod
@@ -154,6 +163,9 @@ func (r *pass) resolveHost(c *contract) {
 		}
 	}
 	for _, n := range r.nodes {
+		if r.Host != nil && slices.ContainsFunc(r.aggregates, func(a *aggregate) bool { return slices.Contains(a.gateways, n) }) {
+			continue
+		}
 		if r.Host == nil {
 			inbound = !slices.ContainsFunc(n.addresses, c.fromRange.Contains)
 			if inbound && !slices.ContainsFunc(n.addresses, c.toRange.Contains) {
@@ -178,6 +190,11 @@ func (r *pass) resolveHost(c *contract) {
 // names narrows them down.
 func (d *demand) add(s *site, named string, routed []string) {
 	n := s.node
+	if o := d.via.bars(s); o != nil {
+		d.note(o)
+		return
+	}
+	s.via = d.via
 	if s.inbound {
 		s.reach = setOf(n)
 	}

@@ -44,6 +44,10 @@ func (r *pass) judge(f *flow) *Verdict {
 			v.Changed = append(v.Changed, s.node.name)
 		}
 		unenforced = graver(unenforced, r.unenforced(s))
+		if h.via != nil {
+			links := slices.Concat(h.links, slices.Concat(h.via.exits...))
+			v.Changed, unenforced = append(v.Changed, h.via.changed(links)...), graver(unenforced, h.via.unenforcedOn(links))
+		}
 		if h.reserves() {
 			p := r.prove(h)
 			if open = open || p.open; worst.link == nil || p.total() > worst.total() {

@@ -15,6 +15,9 @@ type holding struct {
 	// to the flow and a limit on it: the load on later ports is reckoned from it,
 	// so nothing admitted here afterwards can change that load.
 	queue time.Duration
+	// clock is the rate of each pod's clock in an aggregate. For a member, queue is
+	// the share of the whole way through it, less the latency of its own link.
+	clock int64
 	// since is, for a retired holding, the generation that the agent must observe.
 	since int64
 
@@ -23,7 +26,7 @@ type holding struct {
 
 // variant returns a copy to be changed.
 func (h *holding) variant() *holding {
-	return &holding{contract: h.contract, site: h.site, queue: h.queue}
+	return &holding{contract: h.contract, site: h.site, queue: h.queue, clock: h.clock}
 }
 
 // latency is what the bound sets aside for the node's own link.
@@ -46,7 +49,7 @@ func (h *holding) room() time.Duration { return h.bound - h.latency() }
 // it in old's place frees nothing.
 func (h *holding) includes(old *holding) bool {
 	return h != nil && h.traffic.key == old.traffic.key && h.bound == old.bound && h.queue == old.queue &&
-		h.inbound == old.inbound && h.spec.Link == old.spec.Link &&
+		h.inbound == old.inbound && h.via == old.via && h.clock == old.clock && h.spec.Link == old.spec.Link &&
 		len(without(old.pods, h.pods)) == 0 && len(linksWithout(old.links, h.links)) == 0 &&
 		old.reach.minus(h.reach).minus(setOf(h.node)) == ""
 }
@@ -154,7 +157,7 @@ func (r *pass) retire(s *stake) {
 	r.retiring = true
 	// Folding like with like bounds the ledger of a node whose agent is away.
 	for i, earlier := range s.retired {
-		if earlier.contract == old.contract && earlier.queue == old.queue && earlier.inbound == old.inbound {
+		if earlier.contract == old.contract && earlier.queue == old.queue && earlier.inbound == old.inbound && earlier.via == old.via && earlier.clock == old.clock {
 			old.pods = sorted(slices.Concat(old.pods, earlier.pods))
 			old.links = linksWith(old.links, earlier.links)
 			old.reach = old.reach.union(earlier.reach)
@@ -209,7 +212,7 @@ func (s site) within(limit *site, toEndpoints bool) (site, bool) {
 	if toEndpoints {
 		s.reach = s.reach.intersect(limit.reach.union(setOf(s.node)))
 	}
-	return s, s.inbound == limit.inbound && len(s.pods) > 0 && len(s.links) > 0
+	return s, s.inbound == limit.inbound && s.via == limit.via && len(s.pods) > 0 && len(s.links) > 0
 }
 
 func contains(outer, inner netip.Prefix) bool {

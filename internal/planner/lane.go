@@ -39,7 +39,9 @@ func (h *holding) shareKey() shareKey { return shareKey{h.traffic.key, h.queue} 
 // shares lists what a lane carries if a proposal, which may be nil, is carried
 // out. It also reports whether any of that is retired.
 func (l *link) shares(inbound bool, p *proposal, in view) (shares []share, retiring bool) {
-	on := func(h *holding) bool { return h != nil && h.inbound == inbound && slices.Contains(h.links, l) }
+	on := func(h *holding) bool {
+		return h != nil && h.via == nil && h.inbound == inbound && slices.Contains(h.links, l)
+	}
 	add := func(v versions, own bool) {
 		if on(v.active) {
 			shares = append(shares, share{v.active.traffic, v.active.queue, len(v.active.pods)})
@@ -84,8 +86,25 @@ func (l *link) shares(inbound bool, p *proposal, in view) (shares []share, retir
 	return merged, retiring
 }
 
-func (l *link) fingerprint(preferred admission.Schedule, shares []share) fingerprint {
+// unbooked is a link with no aggregate on it.
+const unbooked = bothViews + 1
+
+// serverFor is the link as some shares of a lane see it.
+func (l *link) serverFor(inbound bool, shares []share, in view) (server admission.Link, err error) {
+	if server = l.server; in != unbooked {
+		server, err = l.plainServer(inbound, in)
+	}
+	if slices.ContainsFunc(shares, func(s share) bool { return s.traffic.marks }) {
+		server.ExcessDelay = time.Duration(l.plan.ExcessDelayNanoseconds)
+	}
+	return server, err
+}
+
+func (l *link) fingerprint(server admission.Link, preferred admission.Schedule, shares []share) fingerprint {
 	data := append([]byte(l.key), preferred.Discipline...)
+	for _, value := range []int64{int64(server.Priority.Rate), int64(server.Priority.Burst), int64(server.SetAside), int64(server.Blocking)} {
+		data = binary.AppendVarint(data, value)
+	}
 	data = binary.AppendVarint(data, int64(preferred.Rotation))
 	data = binary.AppendVarint(data, int64(preferred.Intervals))
 	for _, s := range shares {
@@ -106,8 +125,8 @@ func (l *link) flowOf(s share) admission.Flow {
 }
 
 // prove runs the link's exact test, keeping the preferred schedule if it can.
-func (l *link) prove(preferred admission.Schedule, shares []share) (*admission.Ledger, error) {
-	ledger, err := admission.NewLedger(l.server)
+func (l *link) prove(server admission.Link, preferred admission.Schedule, shares []share) (*admission.Ledger, error) {
+	ledger, err := admission.NewLedger(server)
 	if err != nil {
 		return nil, err
 	}
@@ -127,13 +146,14 @@ type laneTest struct {
 	err      error
 }
 
-func (r *pass) testLane(l *link, inbound bool, shares []share) laneTest {
+func (r *pass) testLane(l *link, inbound bool, shares []share, in view) laneTest {
 	preferred := l.lane(inbound).schedule
-	if len(shares) == 0 {
-		return laneTest{}
+	server, err := l.serverFor(inbound, shares, in)
+	if err != nil || len(shares) == 0 {
+		return laneTest{err: err}
 	}
-	return r.memo.tests.get(l.fingerprint(preferred, shares), func() laneTest {
-		ledger, err := l.prove(preferred, shares)
+	return r.memo.tests.get(l.fingerprint(server, preferred, shares), func() laneTest {
+		ledger, err := l.prove(server, preferred, shares)
 		if err != nil {
 			return laneTest{err: err}
 		}
@@ -141,17 +161,25 @@ func (r *pass) testLane(l *link, inbound bool, shares []share) laneTest {
 	})
 }
 
+// keepSchedule notes the schedule that proves a lane if a proposal, which may be
+// nil, is carried out.
+func (r *pass) keepSchedule(l *link, inbound bool, p *proposal) {
+	shares, _ := l.shares(inbound, p, settled)
+	lane := l.lane(inbound)
+	lane.schedule = cmp.Or(r.testLane(l, inbound, shares, settled).schedule, lane.schedule)
+}
+
 func (r *pass) checkLanes(p *proposal, in view) *obstacle {
 	for _, h := range p.holdings {
 		for _, l := range h.links {
 			shares, retiring := l.shares(h.inbound, p, in)
-			if err := r.testLane(l, h.inbound, shares).err; err != nil {
+			if err := r.testLane(l, h.inbound, shares, in).err; err != nil {
 				queue := "the queue of " + l.String()
 				if h.inbound {
 					queue = "the inbound queue of " + l.String()
 				}
 				o := overloaded(queue, err).at(atLane)
-				if retiring {
+				if retiring || in == transit && !h.inbound && l.rebooked {
 					o.awaited = l.node
 				}
 				return o
@@ -196,8 +224,12 @@ func (r *pass) tabulate(l *link, inbound bool, shares []share) *laneTable {
 		return &laneTable{}
 	}
 	preferred := l.lane(inbound).schedule
-	return r.memo.tables.get(l.fingerprint(preferred, shares), func() *laneTable {
-		ledger, err := l.prove(preferred, shares)
+	server, err := l.serverFor(inbound, shares, settled)
+	if err != nil {
+		return nil
+	}
+	return r.memo.tables.get(l.fingerprint(server, preferred, shares), func() *laneTable {
+		ledger, err := l.prove(server, preferred, shares)
 		if err != nil {
 			return nil
 		}

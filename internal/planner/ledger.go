@@ -35,6 +35,11 @@ func (r *pass) readLedgers() {
 		return deleted[key]
 	}
 	for _, n := range r.nodes {
+		r.readBookings(n)
+	}
+	r.numberAggregates()
+	for _, n := range r.nodes {
+		r.keepBookings(n)
 		r.readLedger(n, owner)
 		r.noteReshaping(n)
 	}
@@ -103,8 +108,13 @@ func (r *pass) readReservation(entry *v1alpha1.Reservation, f *flow, n *node, se
 		contract: r.contract(f, entry.Spec, entry.Generation),
 		site:     site{node: n, inbound: entry.Inbound, pods: sorted(entry.Pods)},
 		queue:    time.Duration(entry.QueueNanoseconds),
+		clock:    entry.ClockRateBitsPerSecond,
 	}
-	if h.invalid != nil || h.reserves() && (h.queue <= 0 || h.queue > h.bound) {
+	if entry.Path != "" {
+		h.via = r.aggregateAt(entry.Path)
+		h.enrol()
+	}
+	if h.invalid != nil || h.reserves() && (h.queue <= 0 || h.queue > h.bound) || h.via != nil && h.clock < h.traffic.rate {
 		return nil
 	}
 	for _, name := range entry.Links {
@@ -135,7 +145,7 @@ func (r *pass) stillWanted(stored *holding) *holding {
 	if !ok {
 		return nil
 	}
-	return &holding{contract: stored.contract, site: kept, queue: stored.queue}
+	return &holding{contract: stored.contract, site: kept, queue: stored.queue, clock: stored.clock}
 }
 
 // reservation returns a holding as the ledger lists it, and the set that it names.
@@ -146,6 +156,9 @@ func (r *pass) reservation(h *holding) (v1alpha1.Reservation, v1alpha1.NodeSet) 
 	}
 	for _, l := range h.links {
 		entry.Links = append(entry.Links, l.name)
+	}
+	if h.via != nil {
+		entry.Path = h.via.key
 	}
 	var set v1alpha1.NodeSet
 	if h.toEndpoints() {

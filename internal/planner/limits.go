@@ -29,6 +29,7 @@ const (
 	reservationSlack = 140
 	flowPlanSlack    = 50
 	reportBytes      = 260
+	memberBytes      = 100
 )
 
 // footprint is a holding as a plan spells it, and what that takes up.
@@ -58,8 +59,11 @@ func (r *pass) footprintOf(h *holding) *footprint {
 	}
 	f := &footprint{matches: h.matches(), contracts: len(h.pods) * len(h.links)}
 	h.cost = f
+	if h.via != nil {
+		f.bytes = memberBytes + len(h.via.key) + len(h.via.Name)
+	}
 	f.reservation, f.nodes = r.reservation(h)
-	f.bytes = len(encode(f.reservation)) + reservationSlack
+	f.bytes += len(encode(f.reservation)) + reservationSlack
 	f.shared = append(f.shared, sharedPart{"nodes " + f.nodes.Name, listBytes(f.nodes.Nodes)})
 
 	plan := v1alpha1.FlowPlan{

@@ -54,6 +54,13 @@ type link struct {
 	key    string
 	// lanes are outbound and inbound.
 	lanes [2]lane
+	// booked has the active bookings, and storedBookings those of the ledger.
+	booked, storedBookings bookings
+	retiredBookings        []pastBooking
+	// rebooked is whether the agent has a change of bookings to catch up with.
+	rebooked bool
+	// bookedSince has the generation that the agent must observe to serve each.
+	bookedSince map[*aggregate]int64
 	// portDelay is the worst case at the switch port, once every decision is made.
 	portDelay time.Duration
 }
@@ -225,7 +232,7 @@ func (l *link) configure(rate int64, mtu int32) {
 	}
 	bytesIn := func(microseconds int64) int64 { return rate * microseconds / 8e6 }
 	l.plan.RateBitsPerSecond = rate
-	l.plan.DSCP = spec.DSCP
+	l.plan.DSCP, l.plan.ExcessDelayNanoseconds = spec.DSCP, int64(spec.ExcessDelay.Duration())
 	l.plan.CatchUpBytes = max(min(6000, bytesIn(2400)), bytesIn(100))
 	if offload := bytesIn(250); offload >= minOffload {
 		l.plan.OffloadBytes = min(offload, 1<<20)
@@ -253,5 +260,5 @@ func (l *link) configure(rate int64, mtu int32) {
 	if spec.Discipline == v1alpha1.DisciplineRPQPlus {
 		l.server.Rotation = spec.Rotation.Duration()
 	}
-	l.key = fmt.Sprint(l.server, l.largestPacket(), l.plan.Overhead, l.latency())
+	l.key = fmt.Sprint(l.server, l.largestPacket(), l.plan.Overhead, l.latency(), l.hostLatency(), l.plan.ExcessDelayNanoseconds)
 }

@@ -33,6 +33,8 @@ type loadKey struct {
 	link string
 	// allowance is what is left of the bound for the port and its link's latency.
 	allowance time.Duration
+	// relayed is set on the way to a gateway, whose bookings then give the allowance.
+	relayed *aggregate
 }
 
 // podsAt returns how many of the pods can send through the port toward a link.
@@ -107,7 +109,11 @@ func (b *loadBuilder) add(s *stake, v versions, proposed bool) {
 		holdings []*holding
 	}
 	var outbound, inbound []part
+	b.addRelayed(s, v, proposed)
 	for _, h := range v.all() {
+		if h.relayed() {
+			continue
+		}
 		if b.first == nil {
 			b.first = h.contract
 		}
@@ -149,20 +155,48 @@ func (b *loadBuilder) add(s *stake, v versions, proposed bool) {
 				awaited = h.node
 			}
 		}
-		x := b.index[key]
-		if x == nil {
-			x = &load{loadKey: key, flow: b.flow, in: b.in, local: map[*node]origin{}}
-			b.index[key] = x
-			b.loads = append(b.loads, x)
+		b.count(key, first.node, origin{int64(len(pods)), links}, awaited)
+	}
+}
+
+// addRelayed counts the versions that cross gateways, at the port toward each
+// gateway and from the last at the ports toward the destination.
+func (b *loadBuilder) addRelayed(s *stake, v versions, proposed bool) {
+	v.counted(func(h *holding, pods int) {
+		if !h.relayed() {
+			return
 		}
-		x.pods += int64(len(pods))
-		if !first.inbound {
-			from := x.local[first.node]
-			x.local[first.node] = origin{from.pods + int64(len(pods)), linksWith(from.links, links)}
+		var awaited *node
+		if h != v.active && h != s.stored {
+			awaited = h.node
 		}
-		if awaited != nil {
-			x.awaited = awaited
+		key := loadKey{curve: b.curveAtGateway(h), link: h.spec.Link, allowance: unlimited, relayed: h.via}
+		n, links := h.node, h.links
+		for i, gateway := range h.via.gateways {
+			key.reach = setOf(gateway)
+			b.count(key, n, origin{int64(pods), links}, awaited)
+			n, links, key.link, key.curve = gateway, h.via.exits[i], h.via.Link, b.curveOf(h)
 		}
+		if key.reach, key.relayed = h.reach, nil; !proposed || h == v.active {
+			key.allowance = h.allowance()
+		}
+		b.count(key, n, origin{int64(pods), links}, awaited)
+	})
+}
+
+func (b *loadBuilder) count(key loadKey, n *node, more origin, awaited *node) {
+	x := b.index[key]
+	if x == nil {
+		x = &load{loadKey: key, flow: b.flow, in: b.in, local: map[*node]origin{}}
+		b.index[key] = x
+		b.loads = append(b.loads, x)
+	}
+	x.pods += more.pods
+	if from := x.local[n]; !key.inbound {
+		x.local[n] = origin{from.pods + more.pods, linksWith(from.links, more.links)}
+	}
+	if awaited != nil {
+		x.awaited = awaited
 	}
 }
 
@@ -219,6 +253,9 @@ func (e *estimate) include(x *load, overhead int64) {
 	e.rate += float64(slowest.Rate) * float64(x.pods)
 	e.burst += float64(slowest.Burst) * float64(x.pods)
 	e.slack = max(e.slack, unlimited-max(x.allowance, 0))
+	if x.relayed != nil {
+		e.slack = unlimited
+	}
 }
 
 func (e estimate) plus(other estimate) estimate {

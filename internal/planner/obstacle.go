@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 )
@@ -33,6 +34,12 @@ func refuse(reason, format string, args ...any) *obstacle {
 
 func (o *obstacle) at(p place) *obstacle {
 	o.place = p
+	return o
+}
+
+// awaiting names a node, which may be nil, unless the obstacle has one.
+func (o *obstacle) awaiting(n *node) *obstacle {
+	o.awaited = cmp.Or(o.awaited, n)
 	return o
 }
 

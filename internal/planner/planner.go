@@ -47,6 +47,7 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 	}
 	r.indexCluster()
 	r.attachLinks()
+	r.readAggregates()
 	r.readBudgets()
 	r.readFlows()
 	r.readLedgers()
@@ -54,9 +55,12 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 	for _, f := range r.queue() {
 		r.decide(f)
 	}
+	r.tidy()
+	r.proveAggregates()
 	r.renderPlans()
 	r.judgeFlows()
 	r.judgeLinks()
+	r.judgeAggregates()
 	r.judgeBudgets()
 	return r.result
 }
@@ -71,6 +75,9 @@ type pass struct {
 	links   []*linkSpec
 	budgets []*budget
 	tenants map[string]*tenant
+	// aggregates has the snapshot's, and then those that only ledgers know.
+	aggregates            []*aggregate
+	paths, aggregateNamed map[string]*aggregate
 	// flows follows the snapshot's order. Deleted flows are not in it.
 	flows    []*flow
 	lastTurn int64
@@ -83,9 +90,10 @@ type pass struct {
 	maxOverhead int64
 
 	// These serve the verdicts.
-	crossings map[crossingKey]crossing
-	states    map[stateKey]uint64
-	advised   int
+	crossings        map[crossingKey]crossing
+	states           map[stateKey]uint64
+	advised          int
+	aggregatesDigest string
 }
 
 // queue returns the flows in the order in which they are served: those that

@@ -18,6 +18,8 @@ type portState struct {
 	// allowance is the tightest among the flows that cross it.
 	allowance time.Duration
 	awaited   *node
+	// relayed are the aggregates that cross it into one of their gateways.
+	relayed []*aggregate
 }
 
 func (s *portState) add(x *load, l *link, lenient bool) {
@@ -26,6 +28,9 @@ func (s *portState) add(x *load, l *link, lenient bool) {
 		return
 	}
 	s.pods[x.curve] += pods
+	if x.relayed != nil && !slices.Contains(s.relayed, x.relayed) {
+		s.relayed = append(s.relayed, x.relayed)
+	}
 	if x.inbound {
 		s.addSender(nil, x.curve, origin{pods: pods})
 	}
@@ -95,7 +100,16 @@ func (s *portState) delay(l *link) (time.Duration, error) {
 	}, flows...)
 }
 
-func (s *portState) check(l *link) *obstacle {
+// check ignores the aggregates' approaches if they are to be booked anew.
+func (s *portState) check(l *link, rebooking bool) *obstacle {
+	for _, a := range s.relayed {
+		if !rebooking {
+			s.allowance = min(s.allowance, l.node.approach(a, s.in))
+		}
+	}
+	if len(s.relayed) > 0 && s.in == transit && slices.ContainsFunc(l.node.links, func(l *link) bool { return l.rebooked }) {
+		s.awaited = l.node
+	}
 	var o *obstacle
 	switch delay, err := s.delay(l); {
 	case err != nil:
@@ -131,7 +145,7 @@ func (r *pass) checkPorts(p *proposal, in view) *obstacle {
 				// While an edit spreads from node to node, the looser of its bounds holds.
 				s.add(x, l, p.whole && in == transit)
 			}
-			if o := s.check(l); o != nil {
+			if o := s.check(l, p.rebooks || p.holdings[0].via != nil); o != nil {
 				return o
 			}
 		}
@@ -145,7 +159,7 @@ func (r *pass) crossesPort(h *holding) bool {
 		return false
 	}
 	for n := range r.members(h.reach) {
-		if n != h.node && n.hasPort() {
+		if last, _, _ := h.last(); n != last && n.hasPort() {
 			return true
 		}
 	}

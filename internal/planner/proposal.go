@@ -1,8 +1,6 @@
 package planner
 
 import (
-	"cmp"
-
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
@@ -19,6 +17,8 @@ type proposal struct {
 	kept bool
 	// fixed is for holdings whose share of the bound must stay as it is.
 	fixed bool
+	// rebooks is for a plain flow that aggregates must make room for at a gateway's port.
+	rebooks bool
 }
 
 func propose(holdings ...*holding) *proposal {
@@ -47,7 +47,7 @@ func (p *proposal) versions(n *node, in view) versions {
 func (p *proposal) reach() nodeSet {
 	var reach nodeSet
 	for _, h := range p.holdings {
-		reach = reach.union(h.reach)
+		reach = reach.union(h.crosses())
 	}
 	return reach
 }
@@ -67,17 +67,36 @@ func (r *pass) fitCapacity(p *proposal, in view) *obstacle {
 	if !p.holdings[0].reserves() {
 		return nil
 	}
-	if o := p.flow.tenant.check(p, in); o != nil {
+	// A member's clock is yet to be chosen, and is at least its sustained rate.
+	if o := p.flow.tenant.check(p, in); o != nil && (p.holdings[0].clock == 0 || p.fixed) {
 		return o
 	}
-	return r.split(p, in)
+	o := r.split(p, in)
+	if o == nil && p.rebooks {
+		_, o = r.newTrial(p, in, settled).find(r.bookedFor(p), roomy)
+	}
+	return o
 }
 
 // try carries out a proposal if it fits both now and once the agents have caught up.
 func (r *pass) try(p *proposal) *obstacle {
-	if o := r.test(p, r.fit, !p.kept && (r.retiring || p.flow.turn > 0)); o != nil {
+	inTransit, fixed := !p.kept && (r.retiring || p.flow.turn > 0), p.fixed
+	p.rebooks = false
+	o := r.test(p, r.fit, inTransit)
+	if o != nil && o.place == atPort && !o.passing() && !o.overRate && p.holdings[0].via == nil && len(r.approached(p)) > 0 {
+		p.rebooks, p.fixed = true, fixed
+		if again := r.test(p, r.fit, inTransit); again == nil || again.passing() {
+			o = again
+		}
+	}
+	if o != nil {
 		o.asked = p
 		return o
+	}
+	if p.rebooks || p.holdings[0].via != nil {
+		if o := r.book(p); o != nil {
+			return o
+		}
 	}
 	r.commit(p)
 	return nil
@@ -114,6 +133,7 @@ func (r *pass) commit(p *proposal) {
 	}
 	for _, h := range p.holdings {
 		f.stake(h.node)
+		h.enrol()
 	}
 	for _, s := range f.stakes {
 		if next := p.next(s.node); next != s.active {
@@ -122,9 +142,7 @@ func (r *pass) commit(p *proposal) {
 	}
 	for _, h := range p.holdings {
 		for _, l := range h.links {
-			shares, _ := l.shares(h.inbound, nil, settled)
-			lane := l.lane(h.inbound)
-			lane.schedule = cmp.Or(r.testLane(l, h.inbound, shares).schedule, lane.schedule)
+			r.keepSchedule(l, h.inbound, nil)
 		}
 	}
 	r.publish(f)

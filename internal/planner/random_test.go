@@ -17,7 +17,7 @@ import (
 	"github.com/dueline/dueline/internal/planner"
 )
 
-var seeds = flag.Uint64("seeds", 7, "how many random histories to run")
+var seeds = flag.Uint64("seeds", 10, "how many random histories to run")
 
 const stepsPerSeed = 300
 
@@ -26,11 +26,21 @@ type history struct {
 	*world
 	*rand.Rand
 	log []string
+	// aggregated is whether there are gateways, and Aggregates to join.
+	aggregated bool
 }
 
 func newHistory(t *testing.T, seed uint64) *history {
 	h := &history{world: linkedWorld(t), Rand: rand.New(rand.NewPCG(seed, 0))}
 	h.service("a/web", "selector: {app: x}, ports: [{port: 80, targetPort: 8080}]")
+	if h.aggregated = seed%2 == 1; h.aggregated {
+		h.node(4)
+		h.node(5)
+		h.aggregate("east", east)
+		h.aggregate("west", "via: [node-4, node-5], reservationStep: 5M, ordering: FIFO")
+		h.aggregate("local", "maxRate: 40M")
+		h.settle()
+	}
 	for range 6 {
 		h.churnPod()
 	}
@@ -58,8 +68,10 @@ func (h *history) putFlow(name string) {
 	fields := []string{ends, fmt.Sprintf("traffic: {buckets: [{rate: %s, burst: %s}%s]%s}",
 		h.pick("500k", "2M", "8M", "15M", "30M"), h.pick("3000", "8Ki", "20Ki", "64Ki"),
 		h.pick("", "", ", {rate: 70M, burst: 1600}"), h.pick("", ", minPacketSize: 200"))}
-	if h.IntN(10) > 0 {
-		fields = append(fields, within(h.pick("5ms", "8ms", "12ms", "20ms", "35ms", "80ms")))
+	if h.aggregated && h.IntN(2) == 0 {
+		fields = append(fields, within(h.pick("25ms", "60ms", "150ms", "400ms")), "aggregate: "+h.pick("east", "east", "west", "local"))
+	} else if h.IntN(10) > 0 {
+		fields = append(fields, within(h.pick("5ms", "8ms", "12ms", "20ms", "35ms", "80ms")), "excess: "+h.pick("BestEffort", "BestEffort", "Drop", "Mark"))
 	}
 	if h.IntN(10) == 0 {
 		fields = append(fields, "link: "+h.pick("uplink", "second"))
@@ -88,6 +100,12 @@ func (h *history) churnPod() {
 func (h *history) disrupt() {
 	spec := fmt.Sprintf("rate: %s, discipline: %s, hostLatency: %s, reservablePercent: %s", h.pick("40M", "100M", "100M", "200M"),
 		h.pick("RPQPlus", "RPQPlus", "RPQPlus", "StaticPriority", "FIFO"), h.pick("1ms", "1ms", "200us"), h.pick("90", "70"))
+	if h.aggregated && h.IntN(3) == 0 {
+		spec = h.pick(east, east+", maxRate: 20M", east+", link: uplink", "via: [node-5, node-4]", "via: [node-5], ordering: FIFO")
+		h.note("aggregate %s", spec)
+		h.aggregate("east", spec)
+		return
+	}
 	switch h.IntN(6) {
 	case 0:
 		h.note("second link %s", spec)
@@ -101,7 +119,7 @@ func (h *history) disrupt() {
 		h.budget("cap", "namespaceSelector: {matchLabels: {team: b}}, maxRate: "+rate)
 	case 3:
 		h.note("node-3 leaves or returns")
-		if len(h.Nodes) == 3 {
+		if slices.ContainsFunc(h.Nodes, named[*corev1.Node]("", "node-3")) {
 			h.removeNode("node-3")
 		} else {
 			h.node(3)
@@ -173,7 +191,7 @@ func (h *history) staysOnNode(flow *v1alpha1.Flow, sender *corev1.Pod) bool {
 }
 
 func decisions(t testing.TB, result *planner.Result) []byte {
-	all := []any{result.NodePlans, result.Links, result.Budgets}
+	all := []any{result.NodePlans, result.Links, result.Aggregates, result.Budgets}
 	for _, v := range result.Flows {
 		all = append(all, v.Status)
 	}
@@ -204,16 +222,21 @@ func TestRandomHistoriesNeverOverAdmitOrEvict(t *testing.T) {
 			h := newHistory(t, seed)
 			for step := range stepsPerSeed {
 				disrupted := h.step()
-				if step%20 == 0 {
-					h.wantSameAfterRestart()
+				// Advice is worked out for a few steps on end, so that some is remembered.
+				plan := planner.WithoutAdvice
+				if step%100 >= 97 {
+					plan = func(do func()) { do() }
+				}
+				if step%10 == 9 {
+					plan(h.wantSameAfterRestart)
 				}
 				entitled := h.entitled()
 				var failing []string
 				if !disrupted && h.IntN(5) == 0 {
-					failing = []string{h.pick("node-1", "node-2"), h.pick("node-2", "node-3")}
+					failing = []string{h.pick("node-1", "node-2"), h.pick("node-2", "node-3", "node-4", "node-5")}
 					h.note("  writes to %s fail", failing)
 				}
-				h.pass(failing...)
+				plan(func() { h.pass(failing...) })
 				if disrupted {
 					h.audit.Rebase()
 					entitled = nil
@@ -231,22 +254,29 @@ func TestRandomHistoriesNeverOverAdmitOrEvict(t *testing.T) {
 					}
 				}
 				for _, v := range h.result.Flows {
-					reasons[v.Reason()]++
+					if reasons[v.Reason()]++; v.Flow.Spec.Aggregate != "" {
+						reasons["member "+v.Reason()]++
+					}
 					if v.Admitted() && v.Bound > v.DelayBound {
 						t.Fatalf("step %d: %s is admitted with %v proven of %v", step, v.Flow.Name, v.Bound, v.DelayBound)
 					}
 				}
 			}
 			h.settle()
+			for _, v := range h.result.Flows {
+				if reason := v.Reason(); reason == "Pending" || reason == "WaitingForRelease" {
+					t.Errorf("%s waits after every agent has caught up: %s", v.Flow.Name, v.Message())
+				}
+			}
 			for _, plan := range h.NodePlans {
-				if retired := plan.Spec.Ledger.Retired; len(retired) > 0 {
-					t.Errorf("%s keeps %v after every agent has caught up", plan.Name, retired)
+				if ledger := plan.Spec.Ledger; len(ledger.Retired)+len(ledger.RetiredBookings) > 0 {
+					t.Errorf("%s keeps %v after every agent has caught up", plan.Name, ledger)
 				}
 			}
 		})
 	}
 	t.Log(reasons)
-	for _, reason := range []string{"Admitted", "Unschedulable", "OverBudget", "WaitingForRelease", "EditRefused", "PartiallyAdmitted"} {
+	for _, reason := range []string{"Admitted", "Unschedulable", "OverBudget", "WaitingForRelease", "EditRefused", "PartiallyAdmitted", "member Admitted", "member Pending"} {
 		if reasons[reason] == 0 {
 			t.Errorf("no history led to %s", reason)
 		}

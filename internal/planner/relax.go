@@ -15,7 +15,7 @@ const maxRelaxed = 16
 // grow here, so two newcomers cannot move them back and forth.
 func (r *pass) admit(p *proposal) *obstacle {
 	o := r.try(p)
-	if o == nil || o.reason != v1alpha1.ReasonUnschedulable || o.overRate {
+	if o == nil || o.reason != v1alpha1.ReasonUnschedulable || o.overRate || p.holdings[0].via != nil {
 		return o
 	}
 	moves := r.relaxations(p)
@@ -36,7 +36,7 @@ func (r *pass) relaxations(p *proposal) []*proposal {
 	for _, own := range p.holdings {
 		for _, s := range own.node.stakes {
 			h := s.active
-			if h == nil || s.flow == p.flow || !h.reserves() || h.inbound || own.inbound || len(linksWithout(h.links, own.links)) == len(h.links) {
+			if h == nil || s.flow == p.flow || !h.reserves() || h.via != nil || h.inbound || own.inbound || len(linksWithout(h.links, own.links)) == len(h.links) {
 				continue
 			}
 			if share := r.lineShare(h); share > h.queue {

@@ -3,6 +3,7 @@ package planner
 import (
 	"cmp"
 	"maps"
+	"net/netip"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/api/equality"
@@ -61,12 +62,17 @@ func (r *pass) tabulateNode(n *node) {
 				shares, _ := l.shares(inbound, nil, settled)
 				if lane.table = r.tabulate(l, inbound, shares); lane.table != nil {
 					lane.schedule, lane.reserved = lane.table.schedule, 0
+					for _, b := range l.booked {
+						if !inbound {
+							lane.reserved += int64(b.in.Rate)
+						}
+					}
 					for _, s := range shares {
 						lane.reserved += s.traffic.rate * int64(s.pods)
 					}
 					break
 				}
-				if s := n.stakes[last]; s.active != nil && s.active.reserves() {
+				if s := n.stakes[last]; s.active != nil && s.active.reserves() && s.active.via == nil {
 					s.flow.gap = refuse(v1alpha1.ReasonUnschedulable, "no schedule of %s keeps every bound", l)
 					r.change([]*stake{s}, func(s *stake) { r.activate(s, nil, true) })
 				}
@@ -85,10 +91,13 @@ type planWriter struct {
 	pods      map[string]v1alpha1.PodPlan
 	addresses map[string]v1alpha1.AddressSet
 	nodeSets  map[string]v1alpha1.NodeSet
+
+	bookings, retiredBookings []v1alpha1.Booking
 }
 
 func (w *planWriter) write() v1alpha1.NodePlanSpec {
 	var spec v1alpha1.NodePlanSpec
+	stampers := w.stampers()
 	for _, l := range w.node.links {
 		plan := l.plan
 		if plan.RateBitsPerSecond > 0 {
@@ -98,6 +107,9 @@ func (w *planWriter) write() v1alpha1.NodePlanSpec {
 			l.record.Since = w.node.plan.Generation + 1
 		} else {
 			l.record.Since = min(l.record.Since, w.node.plan.Generation)
+		}
+		if plan.Aggregates = w.aggregates(l, stampers); plan.RateBitsPerSecond > 0 {
+			plan.Stamps, plan.Stampers = w.stamping(), stampers
 		}
 		plan.Egress, plan.Ingress = w.lane(l, false), w.lane(l, true)
 		spec.Links = append(spec.Links, plan)
@@ -109,6 +121,7 @@ func (w *planWriter) write() v1alpha1.NodePlanSpec {
 
 func sameSettings(before, now v1alpha1.LinkPlan) bool {
 	before.Egress, before.Ingress = v1alpha1.LanePlan{}, v1alpha1.LanePlan{}
+	before.Aggregates, before.Stamps, before.Stampers = nil, false, ""
 	return equality.Semantic.DeepEqual(before, now)
 }
 
@@ -155,7 +168,9 @@ func (w *planWriter) lane(l *link, inbound bool) v1alpha1.LanePlan {
 	for _, h := range holdings {
 		cost := w.footprintOf(h)
 		plan := cost.plans[slices.Index(h.links, l)]
-		if h.reserves() {
+		if h.via != nil {
+			plan.Aggregate, plan.ClockRateBitsPerSecond, plan.LateNanoseconds = h.via.Name, h.clock, int64(l.stage(h.via).Onward.Late)
+		} else if h.reserves() {
 			plan.Class, plan.LateNanoseconds = table.class[h.queue], int64(h.queue+l.hostLatency())
 		}
 		lane.Flows = append(lane.Flows, plan)
@@ -186,10 +201,10 @@ func (w *planWriter) senders() []string {
 		flows[x.flow] = true
 		for _, s := range x.flow.stakes {
 			h := s.active
-			if h == nil || h.inbound || !h.reserves() || h.node == w.node || !h.reach.has(w.node) {
+			if h == nil || h.inbound || !h.reserves() || h.node == w.node || !h.crosses().has(w.node) {
 				continue
 			}
-			for _, addr := range h.node.addresses {
+			for _, addr := range h.senderAddresses() {
 				nodes = append(nodes, addr.String())
 			}
 			for _, p := range w.footprintOf(h).pods {
@@ -207,15 +222,27 @@ func (w *planWriter) senders() []string {
 	return sorted(addresses)
 }
 
+// senderAddresses returns those of the nodes that send a holding's traffic or send it on.
+func (h *holding) senderAddresses() []netip.Addr {
+	addresses := slices.Clip(h.node.addresses)
+	if h.relayed() {
+		for _, gateway := range h.via.gateways {
+			addresses = append(addresses, gateway.addresses...)
+		}
+	}
+	return addresses
+}
+
 func (w *planWriter) ledger() v1alpha1.Ledger {
-	var ledger v1alpha1.Ledger
+	ledger := v1alpha1.Ledger{Bookings: w.bookings, RetiredBookings: w.retiredBookings}
 	named := map[*link]bool{}
 	for _, s := range w.node.stakes {
 		if h := s.active; h != nil {
 			cost := w.footprintOf(h)
 			entry := cost.reservation
 			entry.Turn, entry.QueueNanoseconds, entry.Peers = s.flow.turn, int64(h.queue), int32(cost.peers)
-			entry.Digest = digest(encode([]any{cost.plans, cost.pods, entry.Links, h.inbound, h.queue, w.withheld}))
+			entry.ClockRateBitsPerSecond = h.clock
+			entry.Digest = digest(encode([]any{cost.plans, cost.pods, entry.Links, h.inbound, h.queue, h.clock, entry.Path, w.withheld}))
 			if s.since = s.before.since; entry.Digest != s.before.digest {
 				s.since = w.node.plan.Generation + 1
 			}
@@ -225,7 +252,7 @@ func (w *planWriter) ledger() v1alpha1.Ledger {
 		}
 		for _, h := range s.retired {
 			entry, set := w.reservation(h)
-			entry.QueueNanoseconds, entry.Since = int64(h.queue), h.since
+			entry.QueueNanoseconds, entry.ClockRateBitsPerSecond, entry.Since = int64(h.queue), h.clock, h.since
 			w.nodeSets[set.Name] = set
 			ledger.Retired = append(ledger.Retired, entry)
 			for _, l := range h.links {

@@ -13,19 +13,19 @@ func (r *pass) repair() {
 	// grown holdings have taken their node over a limit by gaining peers.
 	grown := map[*stake]bool{}
 	var overloaded nodeSet
+	var failing []*lane
 	for _, n := range r.nodes {
 		overLimit := r.checkLimits(n, nil, settled) != nil
-		var failing []*lane
 		for _, l := range n.links {
 			if l.unusable != nil {
 				continue
 			}
 			for _, inbound := range []bool{false, true} {
-				if shares, _ := l.shares(inbound, nil, settled); r.testLane(l, inbound, shares).err != nil {
+				if shares, _ := l.shares(inbound, nil, settled); r.testLane(l, inbound, shares, settled).err != nil {
 					failing = append(failing, l.lane(inbound))
 				}
 			}
-			if !r.wide.plus(n.inflow.estimate).fits(l) && r.port(l, nil, settled, true).check(l) != nil {
+			if !r.wide.plus(n.inflow.estimate).fits(l) && r.port(l, nil, settled, true).check(l, false) != nil {
 				overloaded = overloaded.union(setOf(n))
 			}
 		}
@@ -42,13 +42,14 @@ func (r *pass) repair() {
 		}
 	}
 
+	broken := r.failingAggregates(failing)
 	var stakes []*stake
 	for _, f := range r.flows {
 		overBudget := f.tenant.exceeded(f.tenant.used[settled]) != nil
 		for _, s := range f.stakes {
 			if h := s.active; h != nil && h.reserves() {
-				crossed := h.reach.intersect(overloaded)
-				if overBudget || crossed != "" && (h.inbound || crossed != setOf(h.node)) {
+				crossed := h.crosses().intersect(overloaded)
+				if overBudget || slices.Contains(broken, h.via) || crossed != "" && (h.inbound || h.relayed() || crossed != setOf(h.node)) {
 					lifted[s] = h
 				}
 			}
@@ -58,6 +59,10 @@ func (r *pass) repair() {
 		}
 	}
 	r.change(stakes, func(s *stake) { r.activate(s, nil, false) })
+	// An aggregate with no member left must not stand in the way of an older flow.
+	for _, a := range broken {
+		r.unbook(a)
+	}
 
 	slices.SortStableFunc(stakes, func(a, b *stake) int {
 		if grown[a] != grown[b] {

@@ -9,15 +9,16 @@ import (
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
-// Result is what a pass decided. Flows, Links and Budgets follow the snapshot's
+// Result is what a pass decided. Its verdicts follow the snapshot's
 // order. Its conditions have no transition times, and its statuses no counters.
 type Result struct {
 	// NodePlans has a name and a spec for each node, by name. A spec that differs
 	// from the snapshot's must be stored as that plan's very next generation.
-	NodePlans []*v1alpha1.NodePlan
-	Flows     []*Verdict
-	Links     []LinkVerdict
-	Budgets   []BudgetVerdict
+	NodePlans  []*v1alpha1.NodePlan
+	Flows      []*Verdict
+	Links      []LinkVerdict
+	Budgets    []BudgetVerdict
+	Aggregates []AggregateVerdict
 	// Unfinished is whether another pass would add advice to some refusals.
 	Unfinished bool
 }
@@ -34,7 +35,7 @@ type Verdict struct {
 	Rate int64
 	// Advice says what would fit in place of a refused spec.
 	Advice Advice
-	// Nodes are those that serve the flow. Changed are those of them on which the
+	// Nodes are those that serve the flow. Changed are those, gateways too, on which the
 	// verdict holds only once their new plan is stored.
 	Nodes, Changed []string
 }
@@ -67,6 +68,12 @@ func (v *Verdict) admission() *metav1.Condition {
 type LinkVerdict struct {
 	Link   *v1alpha1.Link
 	Status v1alpha1.LinkStatus
+}
+
+// AggregateVerdict is the state of one Aggregate.
+type AggregateVerdict struct {
+	Aggregate *v1alpha1.Aggregate
+	Status    v1alpha1.AggregateStatus
 }
 
 // BudgetVerdict is the state of one Budget.

@@ -92,13 +92,14 @@ func flowsAt(port *link, pods map[*curve]int64) []admission.Flow {
 // the ports are no slower than its links. It is zero if there is none.
 func (r *pass) lineShare(h *holding) time.Duration {
 	var port time.Duration
+	last, links, named := h.last()
 	for n := range r.members(h.reach) {
 		for _, far := range n.links {
-			if n == h.node || far.unusable != nil || !far.carries(h.spec.Link) {
+			if n == last || far.unusable != nil || !far.carries(named) {
 				continue
 			}
 			bytes := far.largestPacket()
-			for _, l := range h.links {
+			for _, l := range links {
 				bytes += int64(min(l.lineAt(far).Burst, admission.MaxSize))
 			}
 			port = max(port, transmission(bytes, far.plan.RateBitsPerSecond)+far.latency()+time.Microsecond)

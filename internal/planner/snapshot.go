@@ -13,6 +13,7 @@ import (
 type Snapshot struct {
 	Links          []*v1alpha1.Link
 	Flows          []*v1alpha1.Flow
+	Aggregates     []*v1alpha1.Aggregate
 	Budgets        []*v1alpha1.Budget
 	NodePlans      []*v1alpha1.NodePlan
 	Nodes          []*corev1.Node
@@ -22,7 +23,7 @@ type Snapshot struct {
 	EndpointSlices []*discoveryv1.EndpointSlice
 
 	// Host is set when there is no cluster. Nodes are then ignored: the nodes are
-	// those that the pods name, or else one, and each has every Link.
+	// those that the pods name, or else one, with the gateways, and each has every Link.
 	Host *Host
 	// Live is set by a controller. Flows are then kept from an agent until it has
 	// reported once, so that a node with no agent has nothing to release; and
@@ -54,7 +55,7 @@ func FromObjects(objects *manifest.Objects) *Snapshot {
 		Links: pointers(objects.Links), Flows: pointers(objects.Flows), Budgets: pointers(objects.Budgets),
 		NodePlans: pointers(objects.NodePlans), Nodes: pointers(objects.Nodes), Pods: pointers(objects.Pods),
 		Namespaces: pointers(objects.Namespaces), Services: pointers(objects.Services),
-		EndpointSlices: pointers(objects.EndpointSlices),
+		EndpointSlices: pointers(objects.EndpointSlices), Aggregates: pointers(objects.Aggregates),
 	}
 	if len(s.Nodes) == 0 {
 		s.Host = &Host{}

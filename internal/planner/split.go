@@ -23,6 +23,9 @@ func (r *pass) split(p *proposal, in view) *obstacle {
 		room = min(room, h.room())
 		held = held && h.queue > 0 && h.queue <= h.room()
 	}
+	if p.holdings[0].via != nil {
+		return r.fitMember(p, in)
+	}
 	if held {
 		o := r.checkLanes(p, in)
 		if o == nil {

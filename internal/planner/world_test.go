@@ -199,7 +199,7 @@ func (w *world) report(plan *v1alpha1.NodePlan) bool {
 // settle runs the planner and the agents until nothing changes, and audits the plans.
 func (w *world) settle() {
 	w.t.Helper()
-	for range 20 {
+	for range 30 {
 		changed := w.pass()
 		for _, plan := range w.NodePlans {
 			changed = !w.silent[plan.Name] && w.report(plan) || changed

@@ -58,6 +58,7 @@ func (c cluster) testRoles(t *testing.T) {
 		" namespaces": "list watch", " nodes": "list watch", " pods": "list watch", " services": "list watch",
 		"discovery.k8s.io endpointslices": "list watch",
 		"dueline.io budgets":              "list watch", "dueline.io flows": "list watch", "dueline.io links": "list watch",
+		"dueline.io aggregates": "list watch", "dueline.io aggregates/status": "update",
 		"dueline.io budgets/status": "update", "dueline.io flows/status": "update", "dueline.io links/status": "update",
 		"dueline.io nodeplans": "create delete get list patch watch",
 		"events.k8s.io events": "create patch",

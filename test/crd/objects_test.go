@@ -35,14 +35,20 @@ func (s server) testValidObjects(t *testing.T) {
 		"Link": {
 			"", "rate: null", "nodeSelector: {}", "interface: enp0s31f6.4094", "overhead: 0, hostLatency: 0, propagation: 0s, dscp: 0",
 			"overhead: 1024, reservablePercent: 100, dscp: 63, rotation: 10us", "reservablePercent: 1, rotation: 1h",
-			"discipline: FIFO", "discipline: StaticPriority", "controlPorts: []", "controlPorts: [" + series(64, "#") + "]",
+			"excessDelay: 0", "discipline: FIFO", "discipline: StaticPriority", "controlPorts: []", "controlPorts: [" + series(64, "#") + "]",
 			"nodeSelector: {matchLabels: {node-role.kubernetes.io/edge: ''}}",
 			"nodeSelector: {matchExpressions: [{key: a, operator: Exists, values: []}, {key: b, operator: NotIn, values: ['']}]}",
+		},
+		"Aggregate": {
+			"", "namespaceSelector: {}, maxRate: 200M, reservationStep: 10000000, via: [gateway-1], ordering: FIFO, link: a.b",
+			"via: [" + series(8, "n#.example.com") + "]",
 		},
 		"Budget": {"", "maxRate: 200M, maxBurst: 1Ti, minDelayBound: 0, hostTraffic: yes, namespaceSelector: {matchLabels: {a: b}}"},
 		"Flow": {
 			from + traffic,
 			from + traffic + "to: {}, ports: []",
+			from + traffic + "delayBound: 5ms, excess: Mark",
+			from + traffic + "delayBound: 5ms, aggregate: calls-east",
 			from + traffic + "to: {service: gateway}, protocol: SCTP, ports: [1, 65535], delayBound: 1h, excess: Drop, link: a.b-c",
 			from + traffic + "to: {cidr: 0.0.0.0/0}, delayBound: 1ns",
 			from + "traffic: {buckets: [" + series(8, "{rate: #T, burst: 1Gi}") + "], maxPacketSize: 128Ki, minPacketSize: 131072}",
@@ -85,6 +91,17 @@ func (s server) testInvalidObjects(t *testing.T) {
 		{"Link", "controlPorts: [" + series(65, "#") + "]", "spec.controlPorts", "at most 64"},
 		{"Link", "nodeSelector: {role: edge}", "role", "unknown field"},
 		{"Link", "nodeSelector: {matchLabels: {edge: yes}}", "spec.nodeSelector.matchLabels", "string"},
+
+		{"Link", "excessDelay: 2h", "spec.excessDelay", "at most 1h"},
+
+		{"Aggregate", "via: [a, b, a]", "spec.via", "twice"},
+		{"Aggregate", "via: [Gateway]", "spec.via", "names of nodes"},
+		{"Aggregate", "via: [" + series(9, "n#") + "]", "spec.via", "at most 8"},
+		{"Aggregate", "ordering: CAS", "spec.ordering", `"Coordinated"`},
+		{"Aggregate", "reservationStep: 10m", "spec.reservationStep", "milli"},
+		{"Flow", from + traffic + "excess: Mark", "spec.excess", "needs a delayBound"},
+		{"Flow", from + traffic + "excess: Mark, delayBound: 5ms, aggregate: a", "spec.excess", "in an aggregate"},
+		{"Flow", from + traffic + "aggregate: a", "spec.aggregate", "needs a delayBound"},
 
 		{"Budget", "maxBurst: 64KB", "spec.maxBurst", "K is ambiguous"},
 		{"Budget", "minDelayBound: 2h", "spec.minDelayBound", "at most 1h"},
@@ -147,7 +164,7 @@ func (s server) testInvalidObjects(t *testing.T) {
 func (s server) testDefaults(t *testing.T) {
 	defaults := v1alpha1.LinkSpec{
 		Discipline: "RPQPlus", Overhead: new(int32(38)), HostLatency: "1ms", Propagation: "100us", ReservablePercent: new(int32(90)),
-		ControlPorts: []int32{22, 53, 67, 68, 179, 546, 547, 2379, 2380, 6443, 10250, 10256},
+		ExcessDelay: "2ms", ControlPorts: []int32{22, 53, 67, 68, 179, 546, 547, 2379, 2380, 6443, 10250, 10256},
 	}
 	zeros := defaults
 	zeros.Overhead, zeros.HostLatency, zeros.DSCP, zeros.ControlPorts = new(int32(0)), "0", new(int32(0)), []int32{}

@@ -15,9 +15,10 @@ import (
 // its plans from the one that its agent last reported to the newest. Only what an
 // agent reads is looked at, never a ledger.
 type Audit struct {
-	links map[string]v1alpha1.LinkSpec
-	flows map[flowVersion]v1alpha1.FlowSpec
-	nodes map[string]*auditedNode
+	links      map[string]v1alpha1.LinkSpec
+	flows      map[flowVersion]v1alpha1.FlowSpec
+	nodes      map[string]*auditedNode
+	aggregates map[string]v1alpha1.AggregateSpec
 }
 
 type flowVersion struct {
@@ -33,7 +34,10 @@ type auditedNode struct {
 
 // NewAudit returns the audit of an empty cluster.
 func NewAudit() *Audit {
-	return &Audit{links: map[string]v1alpha1.LinkSpec{}, flows: map[flowVersion]v1alpha1.FlowSpec{}, nodes: map[string]*auditedNode{}}
+	return &Audit{
+		links: map[string]v1alpha1.LinkSpec{}, flows: map[flowVersion]v1alpha1.FlowSpec{},
+		nodes: map[string]*auditedNode{}, aggregates: map[string]v1alpha1.AggregateSpec{},
+	}
 }
 
 // Link notes a Link's current spec.
@@ -101,7 +105,7 @@ func (n *auditedNode) contracts(pick func(link string, inbound bool, flow *v1alp
 						continue
 					}
 					for _, pod := range slices.Concat(flow.Pods, flow.CIDRs) {
-						rates[[2]string{flow.UID, pod}] = arrivals{buckets: flow.Buckets, pods: 1}.rate()
+						rates[[2]string{flow.UID, pod}] = max(arrivals{buckets: flow.Buckets, pods: 1}.rate(), flow.ClockRateBitsPerSecond)
 					}
 				}
 			}
@@ -113,6 +117,11 @@ func (n *auditedNode) contracts(pick func(link string, inbound bool, flow *v1alp
 // Check returns every way in which a promise could be broken now.
 func (a *Audit) Check() error {
 	var errs []error
+	for name, spec := range a.aggregates {
+		if err := a.checkGateways(name, spec); err != nil {
+			errs = append(errs, fmt.Errorf("the Aggregate %s: %w", name, err))
+		}
+	}
 	for name, n := range a.nodes {
 		if len(n.plans) == 0 {
 			continue
@@ -123,7 +132,7 @@ func (a *Audit) Check() error {
 			if link.RateBitsPerSecond == 0 {
 				continue
 			}
-			err := errors.Join(a.checkLane(n, link, false), a.checkLane(n, link, true))
+			err := errors.Join(checkSource(link), a.checkLane(n, link, false), a.checkLane(n, link, true))
 			// Until the agent has found a further link, it may have no port of its own.
 			if i == 0 || i < len(newest.Status.Links) {
 				err = errors.Join(err, a.checkPort(n, link))
@@ -142,8 +151,15 @@ func (a *Audit) reservable(link *v1alpha1.LinkPlan) int64 {
 
 func (a *Audit) checkLane(n *auditedNode, link *v1alpha1.LinkPlan, inbound bool) error {
 	var held int64
-	for _, rate := range n.contracts(func(name string, in bool, _ *v1alpha1.FlowPlan) bool { return name == link.Name && in == inbound }) {
+	for _, rate := range n.contracts(func(name string, in bool, flow *v1alpha1.FlowPlan) bool {
+		return name == link.Name && in == inbound && flow.Aggregate == ""
+	}) {
 		held += rate
+	}
+	for _, aggregate := range link.Aggregates {
+		if !inbound {
+			held += reservedBy(aggregate)
+		}
 	}
 	if held > a.reservable(link) {
 		return fmt.Errorf("the queue holds %d bit/s, of which %d can be reserved", held, a.reservable(link))
@@ -154,7 +170,7 @@ func (a *Audit) checkLane(n *auditedNode, link *v1alpha1.LinkPlan, inbound bool)
 		lane, propagation = &link.Ingress, 0
 	}
 	for _, flow := range guaranteed(lane) {
-		if bound := a.flows[flowVersion{flow.UID, flow.Generation}].DelayBound.Duration(); flow.LateNanoseconds+int64(propagation) > int64(bound) {
+		if bound := a.flows[flowVersion{flow.UID, flow.Generation}].DelayBound.Duration(); untilSent(flow)+propagation.Seconds() > bound.Seconds()+rounding {
 			return fmt.Errorf("the queue alone may take %dns of %s's %v", flow.LateNanoseconds, flow.Name, bound)
 		}
 	}
@@ -187,24 +203,34 @@ func (a *Audit) toward(to *auditedNode, port *v1alpha1.LinkPlan, from *auditedNo
 		earlier := len(crossings)
 		for _, flow := range guaranteed(&link.Egress) {
 			named := a.flows[flowVersion{flow.UID, flow.Generation}].Link
-			if !to.receives(plan, flow) || named != "" && named != port.Name && to.has(named) {
+			via := a.aggregates[flow.Aggregate].Via
+			if len(via) == 0 && !to.receives(plan, flow) || len(via) > 0 && a.nodes[via[0]] != to || named != "" && named != port.Name && to.has(named) {
 				continue
 			}
 			grown := arrivalsOf(flow)
 			grown.jitter = float64(flow.LateNanoseconds) / 1e9
-			crossings = append(crossings, crossing{flow, grown.jitter + a.links[link.Name].Propagation.Duration().Seconds()})
+			crossings = append(crossings, crossing{flow, untilSent(flow) + a.links[link.Name].Propagation.Duration().Seconds()})
 			// A pod's traffic to one address leaves by one of its node's links.
 			if !seen[flow.UID] {
 				seen[flow.UID] = true
 				traffic.flows = append(traffic.flows, grown)
 			}
 		}
+		crossings = append(crossings, a.relayed(plan.Name, link, to, port.Name, &traffic, seen)...)
 		if len(crossings) > earlier {
 			line := v1alpha1.BucketPlan{RateBitsPerSecond: link.RateBitsPerSecond, BurstBytes: blockingBytes(link)}
 			traffic.lines = append(traffic.lines, arrivals{[]v1alpha1.BucketPlan{line}, 1, a.links[link.Name].HostLatency.Duration().Seconds()})
 		}
 	}
 	return traffic, crossings
+}
+
+// untilSent is the longest that a packet stays in its own node.
+func untilSent(flow *v1alpha1.FlowPlan) float64 {
+	if flow.Aggregate != "" {
+		return early(flow) + float64(flow.LateNanoseconds)/1e9
+	}
+	return float64(flow.LateNanoseconds) / 1e9
 }
 
 func (n *auditedNode) has(link string) bool {

@@ -60,6 +60,11 @@ func Report(plan *v1alpha1.NodePlan) v1alpha1.NodePlanStatus {
 		for _, flow := range slices.Concat(link.Egress.Flows, link.Ingress.Flows) {
 			report.Flows = append(report.Flows, v1alpha1.FlowReport{Namespace: flow.Namespace, Name: flow.Name})
 		}
+		for _, aggregate := range link.Aggregates {
+			if aggregate.Relay != nil {
+				report.Relays = append(report.Relays, v1alpha1.RelayReport{Name: aggregate.Name})
+			}
+		}
 		status.Links = append(status.Links, report)
 	}
 	return status

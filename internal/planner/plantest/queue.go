@@ -61,14 +61,22 @@ func (a arrivals) corners() []float64 {
 // auditLane follows a packet of each flow through the order (e+p, p), arriving at
 // every time into a busy period at which the work ahead of it can peak.
 func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency float64) error {
-	flows := guaranteed(lane)
+	flows := slices.DeleteFunc(guaranteed(lane), func(flow *v1alpha1.FlowPlan) bool { return flow.Aggregate != "" })
 	capacity, delta := float64(link.RateBitsPerSecond), float64(lane.RotationNanoseconds)/1e9
 	blocking := 8 * float64(blockingBytes(link))
-	neighbors := arrivals{buckets: []v1alpha1.BucketPlan{link.NeighborBand}, pods: 1}
+	if slices.ContainsFunc(flows, func(flow *v1alpha1.FlowPlan) bool { return flow.Excess == v1alpha1.ExcessMark }) {
+		blocking += capacity * float64(link.ExcessDelayNanoseconds) / 1e9
+	}
+	ahead := []arrivals{{buckets: []v1alpha1.BucketPlan{link.NeighborBand}, pods: 1}}
+	for _, aggregate := range link.Aggregates {
+		if lane == &link.Egress {
+			ahead = append(ahead, arrivals{buckets: []v1alpha1.BucketPlan{aggregate.Class}, pods: 1})
+		}
+	}
 
 	classes := map[int64]bool{}
 	span := float64(lane.Intervals) * delta
-	backlog := blocking + neighbors.within(span) - capacity*span
+	backlog := blocking + total(ahead, span) - capacity*span
 	for _, flow := range flows {
 		classes[flow.Class] = true
 		backlog += arrivalsOf(flow).within(span)
@@ -104,7 +112,7 @@ func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency flo
 				if math.IsInf(t, 0) {
 					continue
 				}
-				work := blocking + neighbors.within(t+wait)
+				work := blocking + total(ahead, t+wait)
 				for _, other := range flows {
 					work += arrivalsOf(other).within(t + lead(other))
 				}
@@ -124,7 +132,7 @@ func blockingBytes(link *v1alpha1.LinkPlan) int64 {
 func guaranteed(lane *v1alpha1.LanePlan) []*v1alpha1.FlowPlan {
 	var flows []*v1alpha1.FlowPlan
 	for i := range lane.Flows {
-		if lane.Flows[i].Class > 0 {
+		if lane.Flows[i].Class > 0 || lane.Flows[i].Aggregate != "" {
 			flows = append(flows, &lane.Flows[i])
 		}
 	}

@@ -67,6 +67,15 @@ spec:
           spec:
             description: Spec is the contract that is asked for.
             properties:
+              aggregate:
+                description: |-
+                  Aggregate names the Aggregate to join. The bound then includes its gateways.
+                  An inbound flow cannot join one.
+                maxLength: 253
+                type: string
+                x-kubernetes-validations:
+                - message: must be an Aggregate's name
+                  rule: self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
               delayBound:
                 description: |-
                   DelayBound is the longest that a conforming packet may take from the source
@@ -89,10 +98,12 @@ spec:
                 description: |-
                   Excess is what happens to packets beyond the contract. BestEffort sends them
                   with no promise, so later conforming packets may overtake them. Drop drops
-                  them, as a Flow with no delayBound always does.
+                  them, as a Flow with no delayBound always does. Mark keeps them in order with
+                  the flow as far as the Link's excessDelay allows, and drops the rest.
                 enum:
                 - BestEffort
                 - Drop
+                - Mark
                 type: string
               from:
                 description: 'From is who sends: pods of this namespace, or a range
@@ -435,7 +446,7 @@ spec:
                             rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
                               : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                               ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
-                              '', ”).replace(''B'', ”))].all(q, q.isGreaterThan(quantity(''0''))
+                              '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
                               && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                               + 0.5))) == 0)'
                           - message: must be at most 1Gi
@@ -469,8 +480,9 @@ spec:
                               : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                               ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
                               ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
-                              '', ”).upperAscii().replace(''K'', ''k''))].all(q, q.isGreaterThan(quantity(''0''))
-                              && !q.isGreaterThan(quantity(''10T'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                              '', "").upperAscii().replace(''K'', ''k''))].all(q,
+                              q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                              && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                               + 0.5))) == 0)'
                       required:
                       - burst
@@ -500,7 +512,7 @@ spec:
                       rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
                         : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                         ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
-                        '', ”).replace(''B'', ”))].all(q, q.isGreaterThan(quantity(''0''))
+                        '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
                         && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                         + 0.5))) == 0)'
                     - message: must be at most 128Ki
@@ -527,7 +539,7 @@ spec:
                       rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
                         : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                         ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
-                        '', ”).replace(''B'', ”))].all(q, q.isGreaterThan(quantity(''0''))
+                        '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
                         && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
                         + 0.5))) == 0)'
                     - message: must be at most 128Ki
@@ -584,6 +596,13 @@ spec:
               message: must be of the same IP family as from.cidr
               rule: '!has(self.from.cidr) || !has(self.to) || !has(self.to.cidr) ||
                 self.from.cidr.contains('':'') == self.to.cidr.contains('':'')'
+            - fieldPath: .excess
+              message: Mark needs a delayBound, and cannot be used in an aggregate
+              rule: '!has(self.excess) || self.excess != ''Mark'' || has(self.delayBound)
+                && !has(self.aggregate)'
+            - fieldPath: .aggregate
+              message: needs a delayBound
+              rule: '!has(self.aggregate) || has(self.delayBound)'
           status:
             description: Status says whether it was admitted, and whether the nodes
               enforce it.
@@ -729,6 +748,36 @@ spec:
               terms:
                 description: Terms are the parts of that bound.
                 properties:
+                  clockRate:
+                    description: ClockRate is what such a member uses of the Aggregate
+                      for each pod.
+                    type: string
+                  hops:
+                    description: |-
+                      Hops divide the bound of a member of an Aggregate among its links, up to the
+                      switch port toward the destination. Queue then covers the gateways too.
+                    items:
+                      description: HopTerm is one link's share of a bound through
+                        an Aggregate.
+                      properties:
+                        delay:
+                          description: Delay covers the queue, the link's latency,
+                            and the way into the next gateway.
+                          type: string
+                        link:
+                          description: Link is the Link by which the traffic leaves
+                            it.
+                          type: string
+                        node:
+                          description: Node is the source or a gateway.
+                          type: string
+                      required:
+                      - delay
+                      - link
+                      - node
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
                   latency:
                     description: Latency is the sum of the Links' hostLatency and
                       propagation.

@@ -84,6 +84,72 @@ spec:
                   Ledger is the controller's record of this node's reservations. The agent
                   ignores it.
                 properties:
+                  bookings:
+                    description: Bookings has an entry for each Aggregate on each
+                      of the node's links.
+                    items:
+                      description: Booking is the most that one link is set up to
+                        carry of one Aggregate.
+                      properties:
+                        approachNanoseconds:
+                          description: |-
+                            ApproachNanoseconds is what the switch port toward a gateway, and the link
+                            into it, may take.
+                          format: int64
+                          type: integer
+                        burstBytes:
+                          description: BurstBytes is how far the traffic may run ahead
+                            of that rate.
+                          format: int64
+                          type: integer
+                        digest:
+                          description: Digest changes with what the agent must do
+                            for the Aggregate.
+                          type: string
+                        earlyNanoseconds:
+                          description: EarlyNanoseconds is how long before its key
+                            a packet may arrive.
+                          format: int64
+                          type: integer
+                        lateNanoseconds:
+                          description: LateNanoseconds is how long after it.
+                          format: int64
+                          type: integer
+                        link:
+                          description: Link is the Link's name.
+                          type: string
+                        number:
+                          description: Number names the Aggregate in stamps.
+                          format: int32
+                          type: integer
+                        path:
+                          description: Path is the Aggregate's name and path as JSON.
+                          type: string
+                        pieceBytes:
+                          description: PieceBytes is the most of it that the link
+                            sends in one piece.
+                          format: int64
+                          type: integer
+                        rateBitsPerSecond:
+                          description: RateBitsPerSecond is the reservation.
+                          format: int64
+                          type: integer
+                        since:
+                          description: |-
+                            Since is the generation of the plan that last changed the digest or, for a
+                            retired booking, that dropped it.
+                          format: int64
+                          type: integer
+                        waitNanoseconds:
+                          description: WaitNanoseconds is how long the link's other
+                            traffic may hold the Aggregate up.
+                          format: int64
+                          type: integer
+                      required:
+                      - link
+                      - path
+                      type: object
+                    type: array
                   links:
                     description: Links has the node's links, and those that only retired
                       reservations name.
@@ -148,6 +214,11 @@ spec:
                     items:
                       description: Reservation is what one Flow holds on one node.
                       properties:
+                        clockRateBitsPerSecond:
+                          description: ClockRateBitsPerSecond is the rate of each
+                            pod's clock there.
+                          format: int64
+                          type: integer
                         digest:
                           description: Digest changes with what the agent must do
                             for the flow.
@@ -171,6 +242,10 @@ spec:
                           type: string
                         namespace:
                           description: Namespace is the Flow's.
+                          type: string
+                        path:
+                          description: Path is, for a member of an Aggregate, the
+                            Aggregate's name and path as JSON.
                           type: string
                         peers:
                           description: Peers is how many addresses the flow matches.
@@ -222,6 +297,11 @@ spec:
                     items:
                       description: Reservation is what one Flow holds on one node.
                       properties:
+                        clockRateBitsPerSecond:
+                          description: ClockRateBitsPerSecond is the rate of each
+                            pod's clock there.
+                          format: int64
+                          type: integer
                         digest:
                           description: Digest changes with what the agent must do
                             for the flow.
@@ -245,6 +325,10 @@ spec:
                           type: string
                         namespace:
                           description: Namespace is the Flow's.
+                          type: string
+                        path:
+                          description: Path is, for a member of an Aggregate, the
+                            Aggregate's name and path as JSON.
                           type: string
                         peers:
                           description: Peers is how many addresses the flow matches.
@@ -287,6 +371,73 @@ spec:
                       required:
                       - name
                       - spec
+                      type: object
+                    type: array
+                  retiredBookings:
+                    description: |-
+                      RetiredBookings are earlier ones that the kernel may still have. One with no
+                      rate stands for a gateway that may not know of the Aggregate yet.
+                    items:
+                      description: Booking is the most that one link is set up to
+                        carry of one Aggregate.
+                      properties:
+                        approachNanoseconds:
+                          description: |-
+                            ApproachNanoseconds is what the switch port toward a gateway, and the link
+                            into it, may take.
+                          format: int64
+                          type: integer
+                        burstBytes:
+                          description: BurstBytes is how far the traffic may run ahead
+                            of that rate.
+                          format: int64
+                          type: integer
+                        digest:
+                          description: Digest changes with what the agent must do
+                            for the Aggregate.
+                          type: string
+                        earlyNanoseconds:
+                          description: EarlyNanoseconds is how long before its key
+                            a packet may arrive.
+                          format: int64
+                          type: integer
+                        lateNanoseconds:
+                          description: LateNanoseconds is how long after it.
+                          format: int64
+                          type: integer
+                        link:
+                          description: Link is the Link's name.
+                          type: string
+                        number:
+                          description: Number names the Aggregate in stamps.
+                          format: int32
+                          type: integer
+                        path:
+                          description: Path is the Aggregate's name and path as JSON.
+                          type: string
+                        pieceBytes:
+                          description: PieceBytes is the most of it that the link
+                            sends in one piece.
+                          format: int64
+                          type: integer
+                        rateBitsPerSecond:
+                          description: RateBitsPerSecond is the reservation.
+                          format: int64
+                          type: integer
+                        since:
+                          description: |-
+                            Since is the generation of the plan that last changed the digest or, for a
+                            retired booking, that dropped it.
+                          format: int64
+                          type: integer
+                        waitNanoseconds:
+                          description: WaitNanoseconds is how long the link's other
+                            traffic may hold the Aggregate up.
+                          format: int64
+                          type: integer
+                      required:
+                      - link
+                      - path
                       type: object
                     type: array
                 type: object
@@ -505,6 +656,7 @@ spec:
                                 enum:
                                 - BestEffort
                                 - Drop
+                                - Mark
                                 type: string
                               generation:
                                 description: Generation is that of the Flow's spec
@@ -677,6 +829,7 @@ spec:
                                 enum:
                                 - BestEffort
                                 - Drop
+                                - Mark
                                 type: string
                               generation:
                                 description: Generation is that of the Flow's spec
