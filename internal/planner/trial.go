@@ -197,12 +197,8 @@ func (t *trial) routesFrom(a *aggregate, source *link) ([]route, error) {
 	routes := []route{{}}
 	for hop, links := range append([][]*link{{source}}, a.exits...) {
 		var approach time.Duration
-		if hop < len(a.exits) {
-			for _, next := range a.exits[hop] {
-				for _, b := range next.versionsOf(a, t.booked) {
-					approach = max(approach, b.approach)
-				}
-			}
+		if hop < len(a.gateways) {
+			approach = a.gateways[hop].approach(a, t.booked)
 		}
 		// A source keeps its booking for as long as it keeps the members that it had.
 		in := t.booked

@@ -25,6 +25,11 @@ func (s server) testColumns(t *testing.T) {
 			"NAME INTERFACE RATE RESERVED DISCIPLINE NODES PROGRAMMED REASON AGE", "sample eth0 1Gbit/s 6Mbit/s RPQPlus 3 True Programmed",
 		},
 		{
+			"Aggregate", "via: [gateway-1]", "members: 2, reserved: 10Mbit/s, used: 4Mbit/s, conditions: [" +
+				condition("Admitted", "True", "Admitted") + ", " + condition("Programmed", "False", "Pending") + "]",
+			"NAME ADMITTED PROGRAMMED MEMBERS RESERVED USED REASON AGE", "sample True False 2 10Mbit/s 4Mbit/s Pending",
+		},
+		{
 			"Budget", "maxRate: 200000000, maxBurst: 1Mi, minDelayBound: 5ms, hostTraffic: true", "",
 			"NAME MAX RATE MAX BURST MIN BOUND HOST TRAFFIC AGE", "sample 200000000 1Mi 5ms true",
 		},
@@ -48,8 +53,8 @@ func (s server) testColumns(t *testing.T) {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
 	}
-	if got := s.kubectl(t, "get", "dueline", "-o", "name"); strings.Count(got, ".dueline.io/sample") != 4 {
-		t.Errorf("the category dueline has %s, want all four kinds", got)
+	if got := s.kubectl(t, "get", "dueline", "-o", "name"); strings.Count(got, ".dueline.io/sample") != 5 {
+		t.Errorf("the category dueline has %s, want all five kinds", got)
 	}
 }
 
