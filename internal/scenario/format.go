@@ -55,14 +55,35 @@ type flowSpec struct {
 }
 
 type trafficSpec struct {
-	Buckets       []bucketSpec `json:"buckets"`
-	MaxPacketSize *string      `json:"maxPacketSize"`
-	MinPacketSize *string      `json:"minPacketSize"`
+	Buckets       []bucketSpec    `json:"buckets"`
+	PeakRate      *string         `json:"peakRate"`
+	Frame         *windowSpec     `json:"frame"`
+	Spacing       *spacingSpec    `json:"spacing"`
+	DBIND         []windowSpec    `json:"dbind"`
+	PacketRate    *packetRateSpec `json:"packetRate"`
+	MaxPacketSize *string         `json:"maxPacketSize"`
+	MinPacketSize *string         `json:"minPacketSize"`
 }
 
 type bucketSpec struct {
 	Rate  *string `json:"rate"`
 	Burst *string `json:"burst"`
+}
+
+type windowSpec struct {
+	Rate     *string `json:"rate"`
+	Interval *string `json:"interval"`
+}
+
+type spacingSpec struct {
+	Min      *string `json:"min"`
+	Average  *string `json:"average"`
+	Interval *string `json:"interval"`
+}
+
+type packetRateSpec struct {
+	PerSecond *int64 `json:"perSecond"`
+	Burst     *int64 `json:"burst"`
 }
 
 type sourceSpec struct {

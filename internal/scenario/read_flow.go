@@ -11,12 +11,7 @@ import (
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
-const (
-	maxBuckets = 64
-	maxHops    = 64
-
-	ethernetMTU admission.Size = 1500
-)
+const maxHops = 64
 
 func (r *reader) flow(path *field.Path, spec flowSpec) {
 	flow := Flow{
@@ -26,7 +21,7 @@ func (r *reader) flow(path *field.Path, spec flowSpec) {
 		Excess: choice(&r.checker, path.Child("excess"), spec.Excess,
 			[]v1alpha1.Excess{v1alpha1.ExcessBestEffort, v1alpha1.ExcessDrop, ExcessMark}),
 	}
-	flow.Flow = r.traffic(path.Child("traffic"), spec.Traffic, flow.Source.usualPacket())
+	flow.Flow, flow.Models = r.traffic(path.Child("traffic"), spec.Traffic, flow.Source.usualPacket())
 	if flow.Source.Type.hasRate() {
 		flow.Source.Rate = cmp.Or(flow.Source.Rate, flow.SustainedRate())
 	}
@@ -79,38 +74,4 @@ func (r *reader) route(path *field.Path, names []string) []int {
 		links[i] = index
 	}
 	return links
-}
-
-func (r *reader) traffic(path *field.Path, spec trafficSpec, usual admission.Size) admission.Flow {
-	flow := admission.Flow{
-		MaxPacket: r.size(path.Child("maxPacketSize"), spec.MaxPacketSize),
-		MinPacket: r.size(path.Child("minPacketSize"), spec.MinPacketSize),
-	}
-	if flow.MaxPacket > 0 && flow.MinPacket > flow.MaxPacket {
-		r.fail(path.Child("minPacketSize"), "must not exceed maxPacketSize")
-	}
-	path = path.Child("buckets")
-	if len(spec.Buckets) == 0 || len(spec.Buckets) > maxBuckets {
-		r.fail(path, "must have from 1 to %d buckets, such as {rate: 2M, burst: 16Ki}", maxBuckets)
-		return flow
-	}
-	usual = max(usual, flow.MinPacket)
-	for i, b := range spec.Buckets {
-		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
-		r.require(rate, b.Rate, "2M")
-		r.require(burst, b.Burst, "16Ki")
-		bucket := admission.Bucket{Rate: r.rate(rate, b.Rate), Burst: r.size(burst, b.Burst)}
-		switch {
-		case bucket.Burst == 0:
-		case bucket.Burst < flow.MaxPacket:
-			r.fail(burst, "must be at least maxPacketSize, or a packet of that size could never conform")
-		case bucket.Burst < flow.MinPacket:
-			r.fail(burst, "must be at least minPacketSize, or no packet could ever conform")
-		}
-		flow.Buckets, usual = append(flow.Buckets, bucket), min(usual, bucket.Burst)
-	}
-	if flow.MaxPacket == 0 {
-		flow.MaxPacket = usual
-	}
-	return flow
 }

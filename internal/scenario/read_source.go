@@ -19,6 +19,8 @@ const (
 	// These are the limits of a Link's overhead and of an IP packet.
 	maxOverhead = 1024
 	maxMTU      = 65535
+
+	ethernetMTU admission.Size = 1500
 	// ethernetOverhead is what a trace's reader adds unless it is told otherwise.
 	ethernetOverhead = 38
 )

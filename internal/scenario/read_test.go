@@ -114,6 +114,7 @@ func TestALinkIsIdealUnlessItsFlowsSayOtherwise(t *testing.T) {
 		bound + ", source: {type: poisson}":               {1000, 2 * ms, 0, 20 * ms, "BestEffort"},
 		bound + ", source: {type: constant, rate: 2M}":    {1000, 2 * ms, 0, 20 * ms, "BestEffort"},
 		bound + ", source: {type: poisson}, excess: Drop": {0, 2 * ms, 0, 20 * ms, "Drop"},
+		bound + ", source: {type: constant}, traffic: {frame: {rate: 1M, interval: 1ms}}": {125, 2 * ms, 0, 20 * ms, "BestEffort"},
 		"":               {1000, ms, 0, 0, "Drop"},
 		", excess: Mark": {0, ms, 2 * ms, admission.MaxDuration, "Mark"},
 		", aggregate: g": {0, ms, 0, admission.MaxDuration, "BestEffort"},
@@ -164,6 +165,14 @@ func TestAMistakeIsNamedWithItsPlace(t *testing.T) {
 		{around("", ", traffic: {buckets: ["+bucket+"], maxPacketSize: 1001}"), "burst: must be at least maxPacketSize"},
 		{around("", ", traffic: {buckets: ["+bucket+"], minPacketSize: 1001}"), "burst: must be at least minPacketSize"},
 		{around("", ", traffic: {buckets: ["+bucket+"], minPacketSize: 9, maxPacketSize: 8}"), "must not exceed maxPacketSize"},
+		{around("", ", traffic: {peakRate: 1M}"), "traffic.maxPacketSize: is required"},
+		{around("", ", traffic: {packetRate: {perSecond: 5}}"), "traffic: needs at least one of buckets"},
+		{around("", ", traffic: {buckets: ["+bucket+"], packetRate: {}}"), "packetRate.perSecond: is required"},
+		{around("", ", traffic: {frame: {rate: 1M}}"), "frame.interval: is required"},
+		{around("", ", traffic: {frame: {rate: 1, interval: 1ms}}"), "traffic: frame allows 0 bytes"},
+		{around("", ", traffic: {dbind: [{rate: 1M, interval: 1ms}], minPacketSize: 126}"), "dbind[0] allows 125 bytes"},
+		{around("", ", traffic: {dbind: ["+strings.Repeat("{}, ", 9)+"]}"), "at most 8 pairs"},
+		{around("", ", traffic: {spacing: {min: 2ms, average: 1ms, interval: 1s}, maxPacketSize: 9}"), "min <= average"},
 		{around("", ", source: {rate: 1M}"), "a greedy source has no rate"},
 		{around("", ", source: {file: a.pcap}"), "only a source of type trace"},
 		{around("", ", source: {type: trace}"), "source.file: must name a capture or a trace"},
@@ -188,6 +197,8 @@ func TestAMistakeIsNamedWithItsPlace(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add(everyField)
+	f.Add(around("", `, traffic: {peakRate: 9M, frame: {rate: 2M, interval: 20ms}, spacing: {min: 1ms, average: 4ms, interval: 100ms},
+  dbind: [{rate: 8M, interval: 10ms}], packetRate: {perSecond: 1000, burst: 10}, maxPacketSize: 1000}`))
 	f.Add(around("", ", excess: Mark"))
 	f.Add(`{"links": [{"name": "a", "rate": 1e6}], "flows": [{"name": "f", "path": ["a"], "traffic": {"buckets": [{"rate": 1, "burst": 1}]}}]}`)
 	f.Fuzz(func(t *testing.T, text string) {

@@ -93,6 +93,9 @@ type Flow struct {
 	Path []int
 	// Flow has the end-to-end bound, or zero for a plain rate limit.
 	admission.Flow
+	// Models is nil if the contract has only buckets. Otherwise it is the contract,
+	// and Buckets is its cover.
+	Models *admission.Traffic
 	// Aggregate is one of the scenario's, or nil. A member always has a bound, and
 	// does not mark its excess.
 	Aggregate *Aggregate
@@ -144,5 +147,5 @@ type Source struct {
 
 // canExceed reports whether the flow's source can break its contract.
 func (f Flow) canExceed() bool {
-	return f.Source.Type != Greedy && (f.Source.Type != Constant || f.Source.Rate > f.SustainedRate())
+	return f.Source.Type != Greedy && (f.Source.Type != Constant || f.Models != nil || f.Source.Rate > f.SustainedRate())
 }

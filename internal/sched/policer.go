@@ -22,6 +22,15 @@ type Contract struct {
 	MinPacket, MaxPacket Size
 }
 
+// Rates lists those that a timebase needs for [Policer.Earliest] to fall on a tick.
+func (c Contract) Rates() []Rate {
+	rates := []Rate{max(c.PeakRate, 1), max(8*Rate(c.PacketsPerSecond), 1)}
+	for _, b := range c.Buckets {
+		rates = append(rates, b.Rate)
+	}
+	return rates
+}
+
 // meter keeps one limit of a contract.
 type meter interface {
 	// earliest returns the time from which on there is room for a packet, or Never.

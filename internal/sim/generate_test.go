@@ -56,10 +56,6 @@ func generate(seed int) draft {
 
 func (g *generator) flow(index int) string {
 	packet, rate := pick(g, 200, 500, 1000, 1500, 1500), pick(g, 200, 500, 1000, 1250, 2000, 3000, 5000)
-	buckets := fmt.Sprintf("{rate: %dk, burst: %d}", rate, packet*pick(g, 1, 1, 2, 4, 8, 16)+pick(g, 0, 0, 0, 130))
-	if g.IntN(4) == 0 {
-		buckets += fmt.Sprintf(", {rate: %dk, burst: %d}", rate*(2+g.IntN(6)), packet)
-	}
 	bound := fmt.Sprintf(", delayBound: %dms", pick(g, 5, 10, 20, 40, 80, 160)+g.IntN(5))
 	source, options := "type: greedy", ""
 	exceeding := fmt.Sprintf("type: %s, rate: %dk", pick(g, "constant", "poisson"), 3*rate)
@@ -76,9 +72,33 @@ func (g *generator) flow(index int) string {
 			options = fmt.Sprintf(", aggregate: a%d", g.IntN(g.aggregates))
 		}
 	}
-	return fmt.Sprintf("- {name: f%d, count: %d, path: [%s]%s%s, source: {%s, start: %v}, traffic: {buckets: [%s], maxPacketSize: %d, minPacketSize: %d}}\n",
+	return fmt.Sprintf("- {name: f%d, count: %d, path: [%s]%s%s, source: {%s, start: %v}, traffic: {%s, maxPacketSize: %d, minPacketSize: %d}}\n",
 		index, pick(g, 1, 1, 1, 2, 4), g.path(), bound, options, source, time.Duration(g.Int64N(int64(g.spread)+1)),
-		buckets, packet, pick(g, packet, packet, 64))
+		g.contract(packet, rate), packet, pick(g, packet, packet, 64))
+}
+
+// contract has a long-run rate of about rate kbit/s. One in four has a model other
+// than buckets.
+func (g *generator) contract(packet, rate int) string {
+	gap, burst, peak := time.Duration(packet)*8*time.Millisecond/time.Duration(rate), pick(g, 1, 1, 2, 4, 8, 16), 2+g.IntN(6)
+	bucket := fmt.Sprintf("{rate: %dk, burst: %d}", rate, packet*burst+pick(g, 0, 0, 0, 130))
+	// interval is a little longer than it takes to earn that many packets.
+	interval := func(packets int) time.Duration { return (gap + 1) * time.Duration(packets) }
+	switch g.IntN(20) {
+	case 0:
+		return fmt.Sprintf("peakRate: %dk", rate)
+	case 1:
+		return fmt.Sprintf("frame: {rate: %dk, interval: %v}", rate, interval(burst))
+	case 2:
+		return fmt.Sprintf("spacing: {min: %v, average: %v, interval: %v}", gap/time.Duration(peak), gap, interval(burst))
+	case 3:
+		return fmt.Sprintf("dbind: [{rate: %dk, interval: %v}, {rate: %dk, interval: %v}]", rate*peak, interval(1), rate, interval(peak+burst))
+	case 4:
+		return fmt.Sprintf("peakRate: %dk, packetRate: {perSecond: %d, burst: %d}", rate*peak, time.Second/gap, burst)
+	case 5, 6, 7, 8:
+		return fmt.Sprintf("buckets: [%s, {rate: %dk, burst: %d}]", bucket, rate*peak, packet)
+	}
+	return "buckets: [" + bucket + "]"
 }
 
 // path is the whole chain, a stretch of it, or a stretch with links left out.

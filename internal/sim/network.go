@@ -74,9 +74,7 @@ func (n *network) rates() []sched.Rate {
 		rates = append(rates, sched.Rate(link.Rate))
 	}
 	for _, f := range n.flows {
-		for _, bucket := range f.Buckets {
-			rates = append(rates, sched.Rate(bucket.Rate))
-		}
+		rates = append(rates, contract(f.Flow).Rates()...)
 		if f.Source.Type == scenario.Constant {
 			rates = append(rates, sched.Rate(f.Source.Rate))
 		}

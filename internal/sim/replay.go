@@ -17,7 +17,7 @@ func (e TraceError) Error() string { return asFields.Replace(e.error.Error()) }
 
 func (e TraceError) Unwrap() error { return e.error }
 
-var asFields = strings.NewReplacer(" --time-unit", " source.timeUnit", " --", " source.")
+var asFields = strings.NewReplacer("such as --fps ", "such as ", " --time-unit", " source.timeUnit", " --", " source.")
 
 // replay is a source that reads a trace or a capture as the run goes.
 type replay struct {

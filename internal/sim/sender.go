@@ -43,14 +43,6 @@ func (n *network) startSenders(f *flow) error {
 	return nil
 }
 
-func contract(f *scenario.Flow) sched.Contract {
-	terms := sched.Contract{MinPacket: sched.Size(f.MinPacket), MaxPacket: sched.Size(f.MaxPacket)}
-	for _, b := range f.Buckets {
-		terms.Buckets = append(terms.Buckets, sched.Bucket{Rate: sched.Rate(b.Rate), Burst: sched.Size(b.Burst)})
-	}
-	return terms
-}
-
 func (s *sender) schedule(n *network) {
 	if s.at, s.size = s.source.next(s.at); s.at.Before(n.end) {
 		n.events.Push(s.at, s.rank, s)

@@ -52,7 +52,8 @@ func Check(s *scenario.Scenario) error {
 	}
 	var state int64
 	for i, flow := range s.Flows {
-		if state += flow.Count * int64(len(flow.Path)+len(flow.Buckets)); state > maxState {
+		terms := contract(&flow)
+		if state += flow.Count * int64(len(flow.Path)+max(len(flow.Buckets), len(terms.Buckets)+len(terms.Windows))); state > maxState {
 			return fmt.Errorf("flows[%d].count: too many to simulate; count × (links + buckets) must add up to at most %d", i, maxState)
 		}
 	}

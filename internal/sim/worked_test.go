@@ -43,6 +43,10 @@ links: [{name: a, rate: 8M, discipline: %s, rotation: 2ms}]
 flows:
 - {name: patient, path: [a], delayBound: 4ms, traffic: {buckets: [{rate: 1k, burst: 5000}], maxPacketSize: 1000}}
 - {name: urgent, path: [a], delayBound: 2ms, source: {start: %s}, traffic: {buckets: [{rate: 1k, burst: 1000}]}}`
+	const modelled = `
+duration: 12ms
+links: [{name: a, rate: 80M}]
+flows: [{name: f, path: [a], delayBound: 1s, source: {start: 4ms}, traffic: {%s, maxPacketSize: 1000}}]`
 	const behind, ahead = "0>1 0>2 0>3 0>4 0>5 | 2>6", "0>1 0>2 0>4 0>5 0>6 | 2>3"
 
 	for name, test := range map[string]struct{ scenario, want string }{
@@ -84,6 +88,12 @@ flows:
 		"BestEffort is passed":  {fmt.Sprintf(exceeding, "FIFO", "BestEffort"), "0>1 0.5>2* 1>4* 1.5>3"},
 		"Mark drops on arrival": {fmt.Sprintf(exceeding, "FIFO", "Mark"), "0>1 0.5>2* 1>* 1.5>3"},
 		"Mark under CL(α)":      {fmt.Sprintf(exceeding, "ControlledLoad", "Mark"), "0>1 0.5>2* 1>* 1.5>3"},
+
+		"greedy at a peak rate":   {fmt.Sprintf(modelled, "peakRate: 2M"), "4>4.1 8>8.1"},
+		"greedy in frames":        {fmt.Sprintf(modelled, "frame: {rate: 3.2M, interval: 5ms}"), "4>4.1 4>4.2 5>5.1 5>5.2 10>10.1 10>10.2"},
+		"greedy with spacing":     {fmt.Sprintf(modelled, "spacing: {min: 1ms, average: 2ms, interval: 6ms}"), "4>4.1 5>5.1 6>6.1 10>10.1 11>11.1"},
+		"greedy under D-BIND":     {fmt.Sprintf(modelled, "dbind: [{rate: 16M, interval: 1ms}, {rate: 4M, interval: 7ms}]"), "4>4.1 4>4.2 5>5.1 11>11.1 11>11.2"},
+		"greedy at a packet rate": {fmt.Sprintf(modelled, "peakRate: 8M, packetRate: {perSecond: 200, burst: 2}"), "4>4.1 5>5.1 9>9.1"},
 
 		"EDF serves equal deadlines as they came": {fmt.Sprintf(contending, "EDF", "2ms"), behind},
 		"RPQ has rotated":                         {fmt.Sprintf(contending, "RPQ", "2ms"), behind},
