@@ -150,7 +150,7 @@ func TestNothingThatAModelAllowsExceedsItsConstraintFunctionOrItsCover(t *testin
 		// Sources are greedy from some slot on, with the largest packets that fit.
 		var seen [horizon]admission.Size
 		for start := range 12 {
-			sent, totals := make([][]admission.Size, start), make([]admission.Size, horizon+1)
+			sent, totals := slices.Repeat([][]admission.Size{nil}, start), make([]admission.Size, horizon+1)
 			for now := range horizon {
 				sent = append(sent, nil)
 				totals[now+1] = totals[now]

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
 )
 
 // analyzeNetwork decides the flows with some indexes, which share no link with the rest.
@@ -14,7 +15,7 @@ func (s *Scenario) analyzeNetwork(ctx context.Context, flows []int, analysis *An
 	}
 	aggregates, named := map[*Aggregate]*admission.Aggregate{}, map[*admission.Aggregate]*Aggregate{}
 	for _, a := range s.Aggregates {
-		aggregates[a] = &admission.Aggregate{ByArrival: a.Ordering == OrderingFIFO, Approximate: a.MultiQueue.Delta > 0}
+		aggregates[a] = &admission.Aggregate{ByArrival: a.Ordering == v1alpha1.OrderingFIFO, Approximate: a.MultiQueue.Delta > 0}
 		named[aggregates[a]] = a
 	}
 	requests := make([]admission.Request, len(flows))

@@ -24,7 +24,7 @@ func (s *Scenario) completeLinks() {
 			if share := queueing / time.Duration(len(flow.Path)); share > 0 && flow.Bound < admission.MaxDuration {
 				bounds[i] = append(bounds[i], share)
 			}
-			marked[i] = marked[i] || flow.Excess == ExcessMark
+			marked[i] = marked[i] || flow.Excess == v1alpha1.ExcessMark
 		}
 	}
 	for i := range s.Links {

@@ -9,6 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
 	"github.com/dueline/dueline/internal/document"
 )
 
@@ -150,7 +151,7 @@ func (r *reader) levelDelays(path *field.Path, specs []levelDelaySpec, link Link
 func (r *reader) aggregate(path *field.Path, spec aggregateSpec) {
 	aggregate := &Aggregate{
 		Name:     r.name(path.Child("name"), spec.Name, r.aggregateIndex, len(r.Aggregates)),
-		Ordering: choice(&r.checker, path.Child("ordering"), spec.Ordering, []Ordering{OrderingCoordinated, OrderingFIFO}),
+		Ordering: choice(&r.checker, path.Child("ordering"), spec.Ordering, []v1alpha1.Ordering{v1alpha1.OrderingCoordinated, v1alpha1.OrderingFIFO}),
 	}
 	r.Aggregates = append(r.Aggregates, aggregate)
 	queue := spec.MultiQueue
@@ -158,7 +159,7 @@ func (r *reader) aggregate(path *field.Path, spec aggregateSpec) {
 		return
 	}
 	path = path.Child("multiQueue")
-	if aggregate.Ordering != OrderingCoordinated {
+	if aggregate.Ordering != v1alpha1.OrderingCoordinated {
 		r.fail(path, "is only for the ordering Coordinated")
 	}
 	if queue.Adaptive || queue.SkipSearch {

@@ -19,7 +19,7 @@ func (r *reader) flow(path *field.Path, spec flowSpec) {
 		Path:   r.route(path.Child("path"), spec.Path),
 		Source: r.source(path.Child("source"), spec.Source),
 		Excess: choice(&r.checker, path.Child("excess"), spec.Excess,
-			[]v1alpha1.Excess{v1alpha1.ExcessBestEffort, v1alpha1.ExcessDrop, ExcessMark}),
+			[]v1alpha1.Excess{v1alpha1.ExcessBestEffort, v1alpha1.ExcessDrop, v1alpha1.ExcessMark}),
 	}
 	flow.Flow, flow.Models = r.traffic(path.Child("traffic"), spec.Traffic, flow.Source.usualPacket())
 	if flow.Source.Type.hasRate() {
@@ -32,7 +32,7 @@ func (r *reader) flow(path *field.Path, spec flowSpec) {
 	}
 	r.copies += flow.Count
 	flow.MarkLevel = int(r.positive(path.Child("markLevel"), spec.MarkLevel, MaxLevel, 1))
-	if spec.MarkLevel != nil && flow.Excess != ExcessMark {
+	if spec.MarkLevel != nil && flow.Excess != v1alpha1.ExcessMark {
 		r.fail(path.Child("markLevel"), "is only for a flow with excess: Mark")
 	}
 
@@ -40,13 +40,13 @@ func (r *reader) flow(path *field.Path, spec flowSpec) {
 	case spec.Aggregate == "":
 	case !found:
 		r.fail(path.Child("aggregate"), "there is no aggregate named %.80q", spec.Aggregate)
-	case flow.Excess == ExcessMark:
+	case flow.Excess == v1alpha1.ExcessMark:
 		r.fail(path.Child("excess"), "a member of an aggregate cannot use Mark; use BestEffort or Drop")
 	default:
 		flow.Aggregate = r.Aggregates[index]
 	}
 	// Both need a place in the queue, so neither can be a plain rate limit.
-	if flow.Aggregate != nil || flow.Excess == ExcessMark {
+	if flow.Aggregate != nil || flow.Excess == v1alpha1.ExcessMark {
 		flow.Bound = cmp.Or(flow.Bound, admission.MaxDuration)
 	}
 	if flow.Bound == 0 {

@@ -52,7 +52,7 @@ flows:
 
 func TestEveryFieldIsRead(t *testing.T) {
 	const ms = time.Millisecond
-	calls := &Aggregate{"calls", OrderingCoordinated, MultiQueue{InsertShort: true, SkipSearch: true, Delta: 10 * ms, Adaptive: true}}
+	calls := &Aggregate{"calls", v1alpha1.OrderingCoordinated, MultiQueue{InsertShort: true, SkipSearch: true, Delta: 10 * ms, Adaptive: true}}
 	want := &Scenario{
 		Duration: 10 * time.Second, Seed: -7, Aggregates: []*Aggregate{calls},
 		Links: []Link{{
@@ -67,7 +67,7 @@ func TestEveryFieldIsRead(t *testing.T) {
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 64e3, Burst: 800}}, MaxPacket: 400, MinPacket: 100, Bound: 12 * ms, Count: 16},
 			Source: Source{Pareto, 10 * ms, 32e3, time.Second, 2 * time.Second, 1.2, nil},
 		}, {
-			Name: "vidéo", Path: []int{1}, Excess: ExcessMark, MarkLevel: 2,
+			Name: "vidéo", Path: []int{1}, Excess: v1alpha1.ExcessMark, MarkLevel: 2,
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 9e6, Burst: 3000}, {Rate: 2e6, Burst: 65536}}, MaxPacket: 1500, Bound: 40 * ms, Count: 1},
 			Source: Source{Type: Poisson, Rate: 2e6},
 		}},

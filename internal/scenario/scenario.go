@@ -53,21 +53,10 @@ func (l Link) Latency() time.Duration { return l.HostLatency + l.Propagation }
 // RateBased reports whether the link serves each flow at a rate of its own.
 func (l Link) RateBased() bool { return l.Discipline == VirtualClock }
 
-// Ordering is the order of the packets inside an aggregate.
-type Ordering string
-
-// The orderings.
-const (
-	// OrderingCoordinated is that of the guaranteed rate clocks at the first link.
-	OrderingCoordinated Ordering = "Coordinated"
-	// OrderingFIFO is that of arrival.
-	OrderingFIFO Ordering = "FIFO"
-)
-
 // Aggregate is a bundle of flows that links schedule as one.
 type Aggregate struct {
 	Name       string
-	Ordering   Ordering
+	Ordering   v1alpha1.Ordering
 	MultiQueue MultiQueue
 }
 
@@ -81,10 +70,6 @@ type MultiQueue struct {
 	// Adaptive multiplies Delta by the number of queues in use.
 	Adaptive bool
 }
-
-// ExcessMark keeps the packets beyond a contract in their flow's queue, as long
-// as they delay no conforming packet by more than the link's ExcessDelay.
-const ExcessMark v1alpha1.Excess = "Mark"
 
 // Flow is Count identical flows.
 type Flow struct {

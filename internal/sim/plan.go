@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
 	"github.com/dueline/dueline/internal/scenario"
 	"github.com/dueline/dueline/internal/sched"
 )
@@ -57,7 +58,7 @@ func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop) int {
 	case flow.Bound > 0:
 		p.classes[p.class(&served)] = true
 	}
-	if flow.Excess == scenario.ExcessMark {
+	if flow.Excess == v1alpha1.ExcessMark {
 		p.lowest = max(p.lowest, flow.MarkLevel)
 	}
 	first := len(p.flows)
@@ -70,7 +71,7 @@ func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop) int {
 func (p *plan) aggregate(a *scenario.Aggregate) *sched.Aggregate {
 	if p.aggregates[a] == nil {
 		p.aggregates[a] = &sched.Aggregate{
-			Coordinated: a.Ordering == scenario.OrderingCoordinated,
+			Coordinated: a.Ordering == v1alpha1.OrderingCoordinated,
 			MultiQueue: sched.MultiQueue{
 				InsertShort: a.MultiQueue.InsertShort, SkipSearch: a.MultiQueue.SkipSearch,
 				Delta: a.MultiQueue.Delta, Adaptive: a.MultiQueue.Adaptive,
