@@ -18,10 +18,7 @@ func flowsJoinAnAggregate(c *cluster) {
 	join := func(name, app, rate string) {
 		flow := c.newFlow(name, app, rate)
 		flow.Spec.Aggregate = "east"
-		c.locked(func() {
-			c.must(c.Client.Create(c.t.Context(), flow))
-			c.audit.Flow(flow)
-		})
+		c.put(flow)
 	}
 	columns := func() string {
 		return c.columns("aggregates/east", "Admitted", "Programmed", "Members", "Reserved", "Used")

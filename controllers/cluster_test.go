@@ -181,9 +181,10 @@ func (c *cluster) newFlow(name, app, rate string) *v1alpha1.Flow {
 	}
 }
 
-// flow creates or edits a Flow.
-func (c *cluster) flow(name, app, rate string) {
-	flow := c.newFlow(name, app, rate)
+func (c *cluster) flow(name, app, rate string) { c.put(c.newFlow(name, app, rate)) }
+
+// put creates or edits a Flow.
+func (c *cluster) put(flow *v1alpha1.Flow) {
 	c.locked(func() {
 		c.must(c.apply(flow, flow.Spec))
 		c.audit.Flow(flow)

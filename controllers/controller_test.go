@@ -39,6 +39,8 @@ func TestController(t *testing.T) {
 		{"pods churn", podsChurn},
 		{"a Service's endpoints are followed", endpointsAreFollowed},
 		{"Flows join and leave an Aggregate", flowsJoinAnAggregate},
+		{"a schedule steps down by itself", aScheduleStepsDownByItself},
+		{"an observed Flow gets a proposal", anObservedFlowGetsAProposal},
 		{"a node leaves and returns", aNodeLeavesAndReturns},
 		{"a Link shrinks", aLinkShrinks},
 		{"a deleted or edited plan is restored", aPlanIsRestored},
@@ -162,10 +164,7 @@ func endpointsAreFollowed(c *cluster) {
 	defer c.remove(service, "web")
 	flow := c.newFlow("f", "one", "1M")
 	flow.Spec.To, flow.Spec.Ports = v1alpha1.Destination{Service: "web"}, nil
-	c.locked(func() {
-		c.must(c.Client.Create(c.t.Context(), flow))
-		c.audit.Flow(flow)
-	})
+	c.put(flow)
 	c.await("f", "Programmed", "NoPeers")
 
 	slice := plantest.Spec[discoveryv1.EndpointSlice](c.t, "metadata: {name: web, namespace: default, labels: {kubernetes.io/service-name: web}}, "+

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/planner"
 )
 
 // counterDelay gathers reports from several nodes into one write.
@@ -24,7 +25,7 @@ func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 			w.queue.AddAfter(key, counterDelay)
 		}
 		for _, flow := range link.Flows {
-			if flow.Counters != old[line{link.Name, flow.Namespace, flow.Name}] {
+			if flow.Observation != nil || flow.Counters != old[line{link.Name, flow.Namespace, flow.Name}] {
 				key := keyOf(&v1alpha1.Flow{})
 				key.namespace, key.name = flow.Namespace, flow.Name
 				w.queue.AddAfter(key, counterDelay)
@@ -33,8 +34,10 @@ func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 	}
 }
 
-func (w *statusWriter) sumCounters(key statusKey, nodes []string) v1alpha1.Counters {
-	var sum v1alpha1.Counters
+// measure fills in what the agents of some nodes report of a Flow.
+func (w *statusWriter) measure(status *v1alpha1.FlowStatus, flow *v1alpha1.Flow, nodes []string) {
+	status.Counters = v1alpha1.Counters{}
+	var observations []*v1alpha1.ObservationReport
 	for _, node := range nodes {
 		plan := find[v1alpha1.NodePlan](w.stores.plans, "", node)
 		if plan == nil {
@@ -42,13 +45,16 @@ func (w *statusWriter) sumCounters(key statusKey, nodes []string) v1alpha1.Count
 		}
 		for _, link := range plan.Status.Links {
 			for i := range link.Flows {
-				if flow := &link.Flows[i]; flow.Name == key.name && flow.Namespace == key.namespace {
-					add(&sum, flow.Counters)
+				if report := &link.Flows[i]; report.Name == flow.Name && report.Namespace == flow.Namespace {
+					add(&status.Counters, report.Counters)
+					if flow.Spec.Observe && report.Observation != nil {
+						observations = append(observations, report.Observation)
+					}
 				}
 			}
 		}
 	}
-	return sum
+	status.Observed, status.Proposed = planner.Propose(observations, flow.Spec.DelayBound.Duration())
 }
 
 func (w *statusWriter) sumRelayed(aggregate *v1alpha1.Aggregate) v1alpha1.Counters {

@@ -74,6 +74,10 @@ func (p *planLoop) pass(ctx context.Context) error {
 	}
 	p.failures = failures
 	p.statuses.publish(result, failures, refusals)
+	if !result.Next.IsZero() {
+		// The timer does not follow a wall clock that is set, so it is checked now and then.
+		p.queue.AddAfter(struct{}{}, min(max(time.Until(result.Next), settleTime), time.Minute))
+	}
 	if result.Unfinished {
 		p.wake()
 	}
@@ -87,7 +91,7 @@ func (p *planLoop) snapshot(nodes []*corev1.Node, plans []*v1alpha1.NodePlan) *p
 	// Flows are read first, so that what was created before one is likelier to be seen.
 	flows := slices.SortedFunc(slices.Values(all[*v1alpha1.Flow](p.stores.flows)), byArrival)
 	return &planner.Snapshot{
-		Live: true, Nodes: nodes, NodePlans: plans, Flows: flows,
+		Live: true, Now: time.Now(), Nodes: nodes, NodePlans: plans, Flows: flows,
 		Links:          sortedByName(all[*v1alpha1.Link](p.stores.links)),
 		Aggregates:     sortedByName(all[*v1alpha1.Aggregate](p.stores.aggregates)),
 		Budgets:        sortedByName(all[*v1alpha1.Budget](p.stores.budgets)),

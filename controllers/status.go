@@ -141,9 +141,11 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 			return nil
 		}
 		status.Conditions, status.Counters = dated(status.Conditions, flow.Status.Conditions), flow.Status.Counters
-		counters := w.sumCounters(key, v.nodes)
-		if equality.Semantic.DeepEqual(status, flow.Status) {
-			if counters == status.Counters {
+		status.Observed, status.Proposed = flow.Status.Observed, flow.Status.Proposed
+		decidedAlike := equality.Semantic.DeepEqual(status, flow.Status)
+		w.measure(&status, flow, v.nodes)
+		if decidedAlike {
+			if equality.Semantic.DeepEqual(status, flow.Status) {
 				return nil
 			}
 			if !w.counters.Allow() {
@@ -151,7 +153,6 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 				return nil
 			}
 		}
-		status.Counters = counters
 		updated := flow.DeepCopy()
 		status.DeepCopyInto(&updated.Status)
 		return w.update(ctx, updated, flow.Status.Conditions, status.Conditions)

@@ -150,7 +150,7 @@ func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
 		link := &status.Links[i]
 		link.Flows = slices.Clone(link.Flows)
 		for j := range link.Flows {
-			link.Flows[j].Counters = v1alpha1.Counters{}
+			link.Flows[j].Counters, link.Flows[j].Observation = v1alpha1.Counters{}, nil
 		}
 		link.Relays = slices.Clone(link.Relays)
 		for j := range link.Relays {

@@ -25,6 +25,12 @@ func (c *checker) invalid(path *field.Path, value any, detail string) {
 	c.errs = append(c.errs, field.Invalid(path, value, detail))
 }
 
+func (c *checker) required(path *field.Path, present bool, detail string) {
+	if !present {
+		c.errs = append(c.errs, field.Required(path, detail))
+	}
+}
+
 func (c *checker) atMost(path *field.Path, count, limit int) bool {
 	if count > limit {
 		c.errs = append(c.errs, field.TooMany(path, count, limit))
@@ -82,6 +88,14 @@ func (c *checker) duration(path *field.Path, duration Duration, least time.Durat
 		c.invalid(path, duration, err.Error())
 	case value < least || value > maxDuration:
 		c.invalid(path, duration, outOfRange)
+	}
+}
+
+// span is a required duration of any length.
+func (c *checker) span(path *field.Path, duration Duration) {
+	c.required(path, duration != "", "a duration, such as 20ms")
+	if _, err := ParseDuration(string(duration)); duration != "" && err != nil {
+		c.invalid(path, duration, err.Error())
 	}
 }
 

@@ -43,6 +43,7 @@ type FlowList struct {
 // +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.cidr) || self.from.cidr.contains(':') == self.to.cidr.contains(':')`,message="must be of the same IP family as from.cidr",fieldPath=".to.cidr"
 // +kubebuilder:validation:XValidation:rule=`!has(self.excess) || self.excess != 'Mark' || has(self.delayBound) && !has(self.aggregate)`,message="Mark needs a delayBound, and cannot be used in an aggregate",fieldPath=".excess"
 // +kubebuilder:validation:XValidation:rule=`!has(self.aggregate) || has(self.delayBound)`,message="needs a delayBound",fieldPath=".aggregate"
+// +kubebuilder:validation:XValidation:rule=`has(self.observe) && self.observe || has(self.traffic) && (has(self.traffic.buckets) || has(self.traffic.peakRate) || has(self.traffic.frame) || has(self.traffic.spacing) || has(self.traffic.dbind))`,message="at least one of buckets, peakRate, frame, spacing and dbind, unless the Flow observes",fieldPath=".traffic",reason=FieldValueRequired
 type FlowSpec struct {
 	// From is who sends: pods of this namespace, or a range of addresses.
 	// +required
@@ -68,9 +69,19 @@ type FlowSpec struct {
 
 	// Traffic is the most that each source pod sends. With from.cidr it is the
 	// most that each destination pod receives or, for traffic between two ranges
-	// of addresses, the most in all.
-	// +required
-	Traffic Traffic `json:"traffic"`
+	// of addresses, the most in all. It is required unless the Flow observes.
+	// +optional
+	Traffic Traffic `json:"traffic,omitzero"`
+
+	// Schedule replaces traffic.buckets with ever smaller ones at set times.
+	// +optional
+	Schedule *Schedule `json:"schedule,omitempty"`
+
+	// Observe measures the traffic in place of enforcing a contract: nothing is
+	// reserved or dropped, and status.proposed has a value for traffic. A delayBound
+	// then only steers that proposal.
+	// +optional
+	Observe bool `json:"observe,omitempty"`
 
 	// DelayBound is the longest that a conforming packet may take from the source
 	// node's shaper to the destination node, such as 5ms; at most 1h. Leave it out
@@ -149,41 +160,6 @@ type Destination struct {
 	// +kubebuilder:validation:XValidation:rule=`isCIDR(self)`,message="must be a CIDR, such as 10.0.0.0/24, 10.0.0.7/32 or 2001:db8::/32"
 	// +kubebuilder:validation:XValidation:rule=`!isCIDR(self) || cidr(self) == cidr(self).masked()`,message="has bits set past its prefix; write 10.0.0.0/24 for a network or 10.0.0.7/32 for one address"
 	CIDR string `json:"cidr,omitempty"`
-}
-
-// Traffic limits what a sender may send. Sizes are on the wire: a packet's IP
-// length plus the Link's overhead.
-type Traffic struct {
-	// Buckets are from one to eight leaky buckets. A packet conforms if every one
-	// has room for it. One bucket gives a sustained rate and a burst; another with
-	// a higher rate and a smaller burst limits the peak, and so reserves less.
-	// +required
-	// +listType=atomic
-	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=8
-	Buckets []Bucket `json:"buckets"`
-
-	// MaxPacketSize is the size in bytes of the largest packet that can conform,
-	// at most 128Ki. The default is the link's MTU plus its overhead.
-	// +optional
-	MaxPacketSize Size `json:"maxPacketSize,omitempty"`
-
-	// MinPacketSize is the least that a packet is charged, in bytes. Smaller
-	// packets still conform, but use up this much of each bucket.
-	// +optional
-	MinPacketSize Size `json:"minPacketSize,omitempty"`
-}
-
-// Bucket allows at most burst + rate × t in any time t.
-type Bucket struct {
-	// Rate is in bits a second, such as 64k, 2M or 2.5Gbit/s; at most 10T.
-	// +required
-	Rate Rate `json:"rate"`
-
-	// Burst is the bytes that may be sent at once, such as 1500 or 16Ki; at least
-	// maxPacketSize and at most 1Gi. There is no hidden burst beyond it.
-	// +required
-	Burst Size `json:"burst"`
 }
 
 // Protocol is a transport protocol.

@@ -31,6 +31,17 @@ type FlowStatus struct {
 	// Rate is the sustained rate in force for each pod, such as "2Mbit/s".
 	// +optional
 	Rate string `json:"rate,omitempty"`
+	// Step is the step of the schedule that is in force, from 1. It is absent until
+	// the first.
+	// +optional
+	Step int32 `json:"step,omitempty"`
+	// Observed is what an observing Flow has sent, as of the agents' last reports.
+	// +optional
+	Observed *Observed `json:"observed,omitempty"`
+	// Proposed is a value for spec.traffic that would have passed all of it, with a
+	// quarter to spare in each burst.
+	// +optional
+	Proposed *Traffic `json:"proposed,omitempty"`
 	// SelectedPods is how many running pods the Flow speaks for. For host
 	// traffic it counts nodes.
 	// +optional
@@ -41,6 +52,26 @@ type FlowStatus struct {
 	// Counters are summed over those pods, as of the agents' last reports.
 	// +optional
 	Counters Counters `json:"counters,omitzero"`
+}
+
+// Observed measures a Flow's traffic. Each figure but the packets is that of its most
+// demanding pod.
+type Observed struct {
+	// Packets is how many were measured.
+	Packets int64 `json:"packets"`
+	// Span is the time from the first to the last.
+	Span string `json:"span"`
+	// MeanRate is the rate over that time.
+	MeanRate string `json:"meanRate"`
+	// MinPacketBytes is the size of the smallest packet.
+	MinPacketBytes int32 `json:"minPacketBytes"`
+	// MaxPacketBytes is the size of the largest.
+	MaxPacketBytes int32 `json:"maxPacketBytes"`
+	// Buckets have the least burst that would have passed every packet, at rates
+	// from the mean up to where a higher one no longer helps.
+	// +optional
+	// +listType=atomic
+	Buckets []BucketPlan `json:"buckets,omitempty"`
 }
 
 // BoundTerms are the parts of an end-to-end bound.

@@ -14,6 +14,9 @@ const (
 	maxBurst      = 1 << 30
 	maxPacketSize = 128 << 10
 	maxGateways   = 8
+	maxPairs      = 8
+	maxSteps      = 64
+	maxPackets    = 1_000_000_000
 	maxOverhead   = 1024
 	minRotation   = 10 * time.Microsecond
 )
@@ -60,7 +63,11 @@ func (f *Flow) Validate() field.ErrorList {
 	c.ends(path, spec.From, spec.To)
 	oneOf(&c, path.Child("protocol"), spec.Protocol, ProtocolTCP, ProtocolUDP, ProtocolSCTP)
 	c.ports(path.Child("ports"), spec.Ports)
+	t := &spec.Traffic
+	c.required(path.Child("traffic"), spec.Observe || t.Buckets != nil || t.PeakRate != "" || t.Frame != nil || t.Spacing != nil || t.DBIND != nil,
+		"at least one of buckets, peakRate, frame, spacing and dbind, unless the Flow observes")
 	c.traffic(path.Child("traffic"), spec.Traffic)
+	c.schedule(path.Child("schedule"), spec.Schedule)
 	c.duration(path.Child("delayBound"), spec.DelayBound, 1, "must be above zero and at most 1h; leave it out for a plain rate limit")
 	oneOf(&c, path.Child("excess"), spec.Excess, ExcessBestEffort, ExcessDrop, ExcessMark)
 	if spec.Excess == ExcessMark && (spec.DelayBound == "" || spec.Aggregate != "") {
@@ -136,29 +143,75 @@ func (c *checker) traffic(path *field.Path, traffic Traffic) {
 	if largest > 0 && smallest > largest {
 		c.invalid(path.Child("minPacketSize"), traffic.MinPacketSize, "must not exceed maxPacketSize")
 	}
-
-	path = path.Child("buckets")
-	if len(traffic.Buckets) == 0 {
-		c.errs = append(c.errs, field.Required(path, "at least one bucket, such as {rate: 2M, burst: 16Ki}"))
+	if traffic.Buckets != nil {
+		for i, bytes := range c.buckets(path.Child("buckets"), traffic.Buckets, maxBurst, "1Gi") {
+			switch burst := path.Child("buckets").Index(i).Child("burst"); {
+			case bytes == 0:
+			case bytes < largest:
+				c.invalid(burst, traffic.Buckets[i].Burst, "must be at least maxPacketSize, or a packet of that size could never conform")
+			case bytes < smallest:
+				c.invalid(burst, traffic.Buckets[i].Burst, "must be at least minPacketSize, or no packet could ever conform")
+			}
+		}
 	}
-	if !c.atMost(path, len(traffic.Buckets), maxBuckets) {
+	c.models(path, traffic)
+}
+
+// buckets returns the bursts, with zero for one that is not valid.
+func (c *checker) buckets(path *field.Path, buckets []Bucket, limit int64, limitText string) (bursts []int64) {
+	c.required(path, len(buckets) > 0, "at least one bucket, such as {rate: 2M, burst: 16Ki}")
+	if !c.atMost(path, len(buckets), maxBuckets) {
+		return nil
+	}
+	for i, bucket := range buckets {
+		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
+		c.required(rate, bucket.Rate != "", "bits a second, such as 2M")
+		c.rate(rate, bucket.Rate)
+		c.required(burst, bucket.Burst != "", "bytes, such as 16Ki")
+		bursts = append(bursts, c.size(burst, bucket.Burst, limit, limitText))
+	}
+	return bursts
+}
+
+func (c *checker) models(path *field.Path, traffic Traffic) {
+	c.rate(path.Child("peakRate"), traffic.PeakRate)
+	c.required(path.Child("maxPacketSize"), traffic.MaxPacketSize != "" || traffic.PeakRate == "" && traffic.Spacing == nil, "peakRate and spacing need it")
+	pair := func(path *field.Path, pair RateInterval) {
+		c.required(path.Child("rate"), pair.Rate != "", "bits a second, such as 2M")
+		c.rate(path.Child("rate"), pair.Rate)
+		c.span(path.Child("interval"), pair.Interval)
+	}
+	if traffic.Frame != nil {
+		pair(path.Child("frame"), *traffic.Frame)
+	}
+	c.required(path.Child("dbind"), traffic.DBIND == nil || len(traffic.DBIND) > 0, "at least one pair, such as {rate: 8M, interval: 10ms}")
+	if c.atMost(path.Child("dbind"), len(traffic.DBIND), maxPairs) {
+		for i := range traffic.DBIND {
+			pair(path.Child("dbind").Index(i), traffic.DBIND[i])
+		}
+	}
+	if spacing := traffic.Spacing; spacing != nil {
+		c.span(path.Child("spacing", "min"), spacing.Min)
+		c.span(path.Child("spacing", "average"), spacing.Average)
+		c.span(path.Child("spacing", "interval"), spacing.Interval)
+	}
+	if packets := traffic.PacketRate; packets != nil {
+		c.between(path.Child("packetRate", "perSecond"), &packets.PerSecond, 1, maxPackets)
+		c.between(path.Child("packetRate", "burst"), packets.Burst, 1, maxPackets)
+	}
+}
+
+func (c *checker) schedule(path *field.Path, schedule *Schedule) {
+	if schedule == nil {
 		return
 	}
-	for i, bucket := range traffic.Buckets {
-		rate, burst := path.Index(i).Child("rate"), path.Index(i).Child("burst")
-		if bucket.Rate == "" {
-			c.errs = append(c.errs, field.Required(rate, "bits a second, such as 2M"))
-		}
-		c.rate(rate, bucket.Rate)
-		if bucket.Burst == "" {
-			c.errs = append(c.errs, field.Required(burst, "bytes, such as 16Ki"))
-		}
-		switch bytes := c.size(burst, bucket.Burst, maxBurst, "1Gi"); {
-		case bytes == 0:
-		case bytes < largest:
-			c.invalid(burst, bucket.Burst, "must be at least maxPacketSize, or a packet of that size could never conform")
-		case bytes < smallest:
-			c.invalid(burst, bucket.Burst, "must be at least minPacketSize, or no packet could ever conform")
+	c.required(path.Child("start"), !schedule.Start.IsZero(), "a time, such as 2030-01-31T20:15:00Z")
+	path = path.Child("steps")
+	c.required(path, len(schedule.Steps) > 0, "at least one step")
+	if c.atMost(path, len(schedule.Steps), maxSteps) {
+		for i, step := range schedule.Steps {
+			c.span(path.Index(i).Child("after"), step.After)
+			c.buckets(path.Index(i).Child("buckets"), step.Buckets, maxSize, "1Ti")
 		}
 	}
 }

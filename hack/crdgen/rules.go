@@ -94,11 +94,11 @@ func addTrafficRules(traffic *schema) {
 		Message:   "must not exceed maxPacketSize",
 		FieldPath: ".minPacketSize",
 	}, rule{
-		Rule:      "!has(self.maxPacketSize) || self.buckets.all(b, " + atMost("self.maxPacketSize", "b.burst") + ")",
+		Rule:      "!has(self.maxPacketSize) || !has(self.buckets) || self.buckets.all(b, " + atMost("self.maxPacketSize", "b.burst") + ")",
 		Message:   "each burst must be at least maxPacketSize, or a packet of that size could never conform",
 		FieldPath: ".buckets",
 	}, rule{
-		Rule:      "!has(self.minPacketSize) || self.buckets.all(b, " + atMost("self.minPacketSize", "b.burst") + ")",
+		Rule:      "!has(self.minPacketSize) || !has(self.buckets) || self.buckets.all(b, " + atMost("self.minPacketSize", "b.burst") + ")",
 		Message:   "each burst must be at least minPacketSize, or no packet could ever conform",
 		FieldPath: ".buckets",
 	})

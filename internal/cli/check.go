@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -43,7 +44,9 @@ bad input.`,
 			return badInput(errors.New("the manifests hold no Link, Flow, Aggregate or Budget"))
 		}
 		noteStrayPods(cmd.ErrOrStderr(), objects)
-		return printVerdicts(cmd.OutOrStdout(), *output, planner.Plan(planner.FromObjects(objects)))
+		snapshot := planner.FromObjects(objects)
+		snapshot.Now = time.Now()
+		return printVerdicts(cmd.OutOrStdout(), *output, planner.Plan(snapshot))
 	}
 	return cmd
 }

@@ -52,7 +52,7 @@ type flowVerdict struct {
 	BoundSeconds      *float64             `json:"boundSeconds"`
 	DelayBoundSeconds float64              `json:"delayBoundSeconds,omitempty"`
 	Terms             *v1alpha1.BoundTerms `json:"terms,omitempty"`
-	Rate              string               `json:"rate"`
+	Rate              string               `json:"rate,omitempty"`
 	SelectedPods      int32                `json:"selectedPods"`
 	ServedPods        int32                `json:"servedPods"`
 	WouldFit          flowAdvice           `json:"wouldFit,omitzero"`
@@ -102,9 +102,12 @@ func newVerdictReport(result *planner.Result) verdictReport {
 	for _, v := range result.Flows {
 		flow := flowVerdict{
 			Namespace: v.Flow.Namespace, Name: v.Flow.Name, decision: decided(v.Status.Conditions),
-			DelayBoundSeconds: seconds(v.DelayBound), Terms: v.Status.Terms, Rate: units.FormatRate(v.Rate),
+			DelayBoundSeconds: seconds(v.DelayBound), Terms: v.Status.Terms,
 			SelectedPods: v.Status.SelectedPods, ServedPods: v.Status.ServedPods,
 			WouldFit: flowAdvice{seconds(v.Advice.DelayBound), v.Advice.Rate, v.Advice.Burst},
+		}
+		if v.Rate > 0 {
+			flow.Rate = units.FormatRate(v.Rate)
 		}
 		if v.Bound > 0 {
 			flow.BoundSeconds = new(seconds(v.Bound))
@@ -154,7 +157,7 @@ func writeVerdictTable(w io.Writer, report verdictReport, result *planner.Result
 	for i, flow := range report.Flows {
 		name, v := flow.Namespace+"/"+flow.Name, result.Flows[i]
 		fmt.Fprintf(table, "%s\t%s\t%d/%d\t%s\t%s\t%s\n", name, yesNo[flow.Admitted], flow.ServedPods, flow.SelectedPods,
-			flow.Rate, cmp.Or(string(v.Flow.Spec.DelayBound), "-"), cmp.Or(v.Status.Bound, "-"))
+			cmp.Or(flow.Rate, "-"), cmp.Or(string(v.Flow.Spec.DelayBound), "-"), cmp.Or(v.Status.Bound, "-"))
 		if !flow.Admitted {
 			notes = append(notes, fmt.Sprintf("%s is refused: %s.", name, flow.Message))
 		}

@@ -132,7 +132,7 @@ func (r *pass) numberAggregates() {
 
 // join returns the aggregate that a contract names, or nil if it names none.
 func (r *pass) join(c *contract) (*aggregate, *obstacle) {
-	if c.spec.Aggregate == "" {
+	if c.spec.Aggregate == "" || c.spec.Observe {
 		return nil, nil
 	}
 	a, namespace := r.aggregateNamed[c.spec.Aggregate], r.namespaces[c.flow.namespace]

@@ -26,7 +26,7 @@ type terms struct {
 	fromRange, toRange             netip.Prefix
 	ports                          []int32
 	traffic                        *traffic
-	// bound is zero for a plain rate limit.
+	// bound is zero for a plain rate limit, and for a flow that is only observed.
 	bound time.Duration
 }
 
@@ -82,8 +82,8 @@ func (r *pass) contract(f *flow, spec string, generation int64) *contract {
 	return c
 }
 
-func specJSON(object *v1alpha1.Flow) string {
-	defaulted := v1alpha1.Flow{Spec: object.Spec}
+func specJSON(spec v1alpha1.FlowSpec) string {
+	defaulted := v1alpha1.Flow{Spec: spec}
 	defaulted.Default()
 	return string(encode(defaulted.Spec))
 }
@@ -131,12 +131,14 @@ func (t *terms) parse() error {
 	t.fromPods, t.toPods, t.toNamespaces = selector(from.PodSelector), selector(to.PodSelector), selector(to.NamespaceSelector)
 	t.fromRange, t.toRange = prefix(from.CIDR), prefix(to.CIDR)
 	t.ports = sorted(t.spec.Ports)
+	if t.spec.Observe {
+		t.traffic = &traffic{}
+		return errors.Join(errs...)
+	}
 	t.bound = t.spec.DelayBound.Duration()
 
-	var buckets []admission.Bucket
-	for _, b := range t.spec.Traffic.Buckets {
-		buckets = append(buckets, admission.Bucket{Rate: admission.Rate(b.Rate.BitsPerSecond()), Burst: admission.Size(b.Burst.Bytes())})
-	}
+	buckets, err := coverOf(&t.spec.Traffic)
+	errs = append(errs, err)
 	t.traffic = newTraffic(buckets, t.spec.Traffic.MaxPacketSize.Bytes(), t.spec.Traffic.MinPacketSize.Bytes(), t.spec.Excess == v1alpha1.ExcessMark)
 	return errors.Join(errs...)
 }

@@ -63,9 +63,13 @@ func (r *pass) judge(f *flow) *Verdict {
 	// A contract stays in force with no pods only while it has none to serve, or
 	// as the fallback of a refused edit.
 	if f.inForce != nil && (status.ServedPods > 0 || gap == nil || f.refusal != nil && gap.passing()) {
-		status.AdmittedGeneration, status.Rate = f.inForce.generation, units.FormatRate(f.inForce.traffic.rate)
+		if status.AdmittedGeneration = f.inForce.generation; !f.inForce.spec.Observe {
+			status.Rate = units.FormatRate(f.inForce.traffic.rate)
+		}
 		if f.inForce != f.wanted {
 			status.AdmittedSpec = f.inForce.json
+		} else {
+			status.Step = int32(f.step)
 		}
 	}
 	problem := r.explain(v, f, gap)
@@ -125,6 +129,8 @@ func admittedMessage(v *Verdict, f *flow, d *demand, open bool) string {
 		return "no running pod is selected, so nothing is reserved yet"
 	case status.ServedPods == 0:
 		return "every peer is on the sender's own node: the traffic crosses no Link, so nothing is reserved"
+	case f.wanted.spec.Observe:
+		parts = append(parts, fmt.Sprintf("observed for %s, with nothing reserved or dropped", subjects))
 	case f.wanted.reserves():
 		parts = append(parts, fmt.Sprintf("%s within %s for %s", status.Rate, formatDuration(v.DelayBound), subjects))
 	default:

@@ -136,8 +136,8 @@ func (r *pass) readReservation(entry *v1alpha1.Reservation, f *flow, n *node, se
 // stillWanted returns the part of a stored holding that its contract asks for
 // now, or nil.
 func (r *pass) stillWanted(stored *holding) *holding {
-	d := r.demandOf(stored.contract)
-	wanted := d.siteOn[stored.node]
+	c := stored.current()
+	wanted := r.demandOf(c).siteOn[stored.node]
 	if wanted == nil {
 		return nil
 	}
@@ -145,7 +145,7 @@ func (r *pass) stillWanted(stored *holding) *holding {
 	if !ok {
 		return nil
 	}
-	return &holding{contract: stored.contract, site: kept, queue: stored.queue, clock: stored.clock}
+	return &holding{contract: c, site: kept, queue: stored.queue, clock: stored.clock}
 }
 
 // reservation returns a holding as the ledger lists it, and the set that it names.

@@ -28,6 +28,7 @@ const (
 	// that are not known when a footprint is taken.
 	reservationSlack = 140
 	flowPlanSlack    = 50
+	observationBytes = 2600
 	reportBytes      = 260
 	memberBytes      = 100
 )
@@ -70,8 +71,14 @@ func (r *pass) footprintOf(h *holding) *footprint {
 		Namespace: h.flow.namespace, Name: h.flow.name, UID: h.flow.uid, Generation: h.generation,
 		MinPacketBytes: int32(h.traffic.minPacket), Excess: h.spec.Excess,
 	}
-	if !h.reserves() || plan.Excess == "" {
-		plan.Excess = v1alpha1.ExcessDrop
+	if h.spec.Observe {
+		plan.Observe, plan.Excess = true, v1alpha1.ExcessBestEffort
+		f.bytes += observationBytes * len(h.links)
+	} else {
+		packets := packetRateOf(&h.spec.Traffic)
+		if plan.PacketsPerSecond, plan.BurstPackets = packets.PerSecond, packets.Burst; !h.reserves() {
+			plan.Excess = v1alpha1.ExcessDrop
+		}
 	}
 	for _, b := range h.traffic.buckets {
 		plan.Buckets = append(plan.Buckets, v1alpha1.BucketPlan{RateBitsPerSecond: int64(b.Rate), BurstBytes: int64(b.Burst)})
@@ -103,7 +110,9 @@ func (r *pass) footprintOf(h *holding) *footprint {
 		f.rules += len(h.links) * subjects * max(len(m.ports), 1) * peers
 	}
 	for _, l := range h.links {
-		plan.MaxPacketBytes = int32(h.traffic.maxPacketOn(l))
+		if !plan.Observe {
+			plan.MaxPacketBytes = int32(h.traffic.maxPacketOn(l))
+		}
 		f.plans = append(f.plans, plan)
 		f.bytes += len(encode(plan)) + flowPlanSlack + reportBytes + len(plan.Namespace) + len(plan.Name)
 	}

@@ -21,10 +21,11 @@ import (
 // Planner remembers calculations from one pass to the next. Its zero value is
 // ready. It is not safe for concurrent use.
 type Planner struct {
-	terms  memo[string, *terms]
-	tests  memo[fingerprint, laneTest]
-	tables memo[fingerprint, *laneTable]
-	advice memo[adviceKey, Advice]
+	terms      memo[string, *terms]
+	tests      memo[fingerprint, laneTest]
+	tables     memo[fingerprint, *laneTable]
+	timetables memo[string, *timetable]
+	advice     memo[adviceKey, Advice]
 }
 
 // Plan decides a single snapshot.
@@ -35,6 +36,7 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 	p.terms.age()
 	p.tests.age()
 	p.tables.age()
+	p.timetables.age()
 	p.advice.age()
 
 	r := &pass{
@@ -43,6 +45,7 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 		result:    &Result{},
 		curves:    map[curveKey]*curve{},
 		crossings: map[crossingKey]crossing{},
+		yielding:  map[*holding]bool{},
 		states:    map[stateKey]uint64{},
 	}
 	r.indexCluster()
@@ -89,6 +92,9 @@ type pass struct {
 	curves      map[curveKey]*curve
 	maxOverhead int64
 
+	// yielding has the observers that would take packets from a contract.
+	yielding map[*holding]bool
+
 	// These serve the verdicts.
 	crossings        map[crossingKey]crossing
 	states           map[stateKey]uint64
@@ -118,7 +124,7 @@ func (r *pass) readFlows() {
 			object: object, namespace: object.Namespace, name: object.Name, uid: string(object.UID),
 			tenant: r.tenant(object.Namespace),
 		}
-		f.wanted = r.contract(f, specJSON(object), object.Generation)
+		r.want(f)
 		r.flows = append(r.flows, f)
 	}
 }
@@ -132,9 +138,12 @@ type flow struct {
 	turn      int64
 	contracts []*contract
 	wanted    *contract
-	stakes    []*stake
-	stakeOn   map[*node]*stake
-	loads     []*load
+	// step is that of its schedule which wanted is, and outgrown the specs before it.
+	step     int
+	outgrown []string
+	stakes   []*stake
+	stakeOn  map[*node]*stake
+	loads    []*load
 
 	// inForce is the contract that new pods get, if any.
 	inForce *contract

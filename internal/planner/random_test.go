@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	corev1 "k8s.io/api/core/v1"
@@ -32,6 +33,7 @@ type history struct {
 
 func newHistory(t *testing.T, seed uint64) *history {
 	h := &history{world: linkedWorld(t), Rand: rand.New(rand.NewPCG(seed, 0))}
+	h.Now = epoch
 	h.service("a/web", "selector: {app: x}, ports: [{port: 80, targetPort: 8080}]")
 	if h.aggregated = seed%2 == 1; h.aggregated {
 		h.node(4)
@@ -72,6 +74,12 @@ func (h *history) putFlow(name string) {
 		fields = append(fields, within(h.pick("25ms", "60ms", "150ms", "400ms")), "aggregate: "+h.pick("east", "east", "west", "local"))
 	} else if h.IntN(10) > 0 {
 		fields = append(fields, within(h.pick("5ms", "8ms", "12ms", "20ms", "35ms", "80ms")), "excess: "+h.pick("BestEffort", "BestEffort", "Drop", "Mark"))
+	}
+	if h.IntN(5) == 0 {
+		fields = append(fields, steps(h.Now, "20s", "rate: 400k, burst: 1600", "50s", "rate: 100k, burst: 1500"))
+	}
+	if h.IntN(20) == 0 {
+		fields = append(fields, "observe: true")
 	}
 	if h.IntN(10) == 0 {
 		fields = append(fields, "link: "+h.pick("uplink", "second"))
@@ -132,6 +140,7 @@ func (h *history) disrupt() {
 
 // step reports whether it was a disruption, after which flows may be evicted.
 func (h *history) step() (disrupted bool) {
+	h.Now = h.Now.Add(time.Second)
 	switch n := h.IntN(100); {
 	case n < 28:
 		h.putFlow(h.flowName())
@@ -167,7 +176,7 @@ func (h *history) entitled() map[string]bool {
 			for _, served := range slices.Concat(link.Egress.Flows, link.Ingress.Flows) {
 				i := slices.IndexFunc(h.Flows, func(f *v1alpha1.Flow) bool { return string(f.UID) == served.UID && f.Generation == served.Generation })
 				for _, pod := range h.Pods {
-					if i >= 0 && slices.Contains(served.Pods, string(pod.UID)) && !h.staysOnNode(h.Flows[i], pod) {
+					if i >= 0 && !served.Observe && slices.Contains(served.Pods, string(pod.UID)) && !h.staysOnNode(h.Flows[i], pod) {
 						held[fmt.Sprint(served.UID, " ", pod.UID, " ", plan.Name, "/", link.Name)] = true
 					}
 				}
@@ -298,7 +307,8 @@ func TestAdviceFitsWhenItIsTaken(t *testing.T) {
 				h.settle()
 				v := h.verdict(name)
 				edits := advised(v)
-				if len(edits) == 0 {
+				// Advice is for the buckets in force, which a schedule's steps may then exceed.
+				if len(edits) == 0 || v.Flow.Spec.Schedule != nil {
 					continue
 				}
 				kind := h.pick(slices.Sorted(maps.Keys(edits))...)

@@ -36,11 +36,13 @@ func (r *pass) renderPlans() {
 	}
 }
 
-// byPrecedence puts flows oldest first, and deleted ones last.
+// byPrecedence puts flows oldest first, with observers and then deleted ones last.
 func byPrecedence(a, b *stake) int {
 	f, g := a.flow, b.flow
 	var order int
 	switch {
+	case a.active != nil && b.active != nil && a.active.spec.Observe != b.active.spec.Observe:
+		order = map[bool]int{false: -1, true: +1}[a.active.spec.Observe]
 	case a.active != nil && b.active != nil:
 		order = byAge(f, g)
 	case a.active != nil:
@@ -166,6 +168,9 @@ func (w *planWriter) lane(l *link, inbound bool) v1alpha1.LanePlan {
 		return lane
 	}
 	for _, h := range holdings {
+		if w.yielding[h] {
+			continue
+		}
 		cost := w.footprintOf(h)
 		plan := cost.plans[slices.Index(h.links, l)]
 		if h.via != nil {
@@ -242,7 +247,12 @@ func (w *planWriter) ledger() v1alpha1.Ledger {
 			entry := cost.reservation
 			entry.Turn, entry.QueueNanoseconds, entry.Peers = s.flow.turn, int64(h.queue), int32(cost.peers)
 			entry.ClockRateBitsPerSecond = h.clock
-			entry.Digest = digest(encode([]any{cost.plans, cost.pods, entry.Links, h.inbound, h.queue, h.clock, entry.Path, w.withheld}))
+			// Within a generation the buckets only step down, and the earlier ones keep the promise too.
+			plans := slices.Clone(cost.plans)
+			for i := range plans {
+				plans[i].Buckets = nil
+			}
+			entry.Digest = digest(encode([]any{plans, cost.pods, entry.Links, h.inbound, h.queue, h.clock, entry.Path, w.withheld, w.yielding[h]}))
 			if s.since = s.before.since; entry.Digest != s.before.digest {
 				s.since = w.node.plan.Generation + 1
 			}

@@ -19,6 +19,8 @@ type Result struct {
 	Links      []LinkVerdict
 	Budgets    []BudgetVerdict
 	Aggregates []AggregateVerdict
+	// Next is when a schedule takes its next step, or zero.
+	Next time.Time
 	// Unfinished is whether another pass would add advice to some refusals.
 	Unfinished bool
 }

@@ -71,6 +71,10 @@ func (r *pass) contest(older, newer *holding) {
 			}
 			wholly = wholly && covered
 		}
+		if partly && winner.spec.Observe && !loser.spec.Observe {
+			r.yielding[winner], winner.flow.shadow = true, shadow{winner: loser.flow, node: winner.node, total: true}
+			return
+		}
 		if s := &loser.flow.shadow; partly && (s.winner == nil || wholly && !s.total) {
 			*s = shadow{winner: winner.flow, node: loser.node, total: wholly}
 		}

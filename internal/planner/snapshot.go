@@ -1,6 +1,8 @@
 package planner
 
 import (
+	"time"
+
 	corev1 "k8s.io/api/core/v1"
 	discoveryv1 "k8s.io/api/discovery/v1"
 
@@ -21,6 +23,9 @@ type Snapshot struct {
 	Namespaces     []*corev1.Namespace
 	Services       []*corev1.Service
 	EndpointSlices []*discoveryv1.EndpointSlice
+
+	// Now says which step of each schedule is in force. At the zero time, none is.
+	Now time.Time
 
 	// Host is set when there is no cluster. Nodes are then ignored: the nodes are
 	// those that the pods name, or else one, with the gateways, and each has every Link.

@@ -210,6 +210,12 @@ spec:
                 x-kubernetes-validations:
                 - message: must be a Link's name
                   rule: self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+              observe:
+                description: |-
+                  Observe measures the traffic in place of enforcing a contract: nothing is
+                  reserved or dropped, and status.proposed has a value for traffic. A delayBound
+                  then only steers that proposal.
+                type: boolean
               ports:
                 description: |-
                   Ports are destination ports; with to.service, the Service's own. The
@@ -229,6 +235,115 @@ spec:
                 - UDP
                 - SCTP
                 type: string
+              schedule:
+                description: Schedule replaces traffic.buckets with ever smaller ones
+                  at set times.
+                properties:
+                  start:
+                    description: Start is the time from which the steps count, in
+                      RFC 3339.
+                    format: date-time
+                    type: string
+                  steps:
+                    description: Steps are up to 64, each later than the one before
+                      and allowing no more.
+                    items:
+                      description: Step is one contract of a schedule.
+                      properties:
+                        after:
+                          description: After is how long after the start it comes
+                            into force, such as 10m.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                              ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                              ? ''needs a unit, as in 250us or 5ms'' : ''must be a
+                              duration, such as 250us, 5ms or 1.5s'''
+                            rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                        buckets:
+                          description: Buckets take the place of traffic.buckets.
+                          items:
+                            description: Bucket allows at most burst + rate × t in
+                              any time t.
+                            properties:
+                              burst:
+                                description: |-
+                                  Burst is the bytes that may be sent at once, such as 1500 or 16Ki; at least
+                                  maxPacketSize and at most 1Gi. There is no hidden burst beyond it.
+                                maxLength: 32
+                                x-kubernetes-int-or-string: true
+                                x-kubernetes-validations:
+                                - messageExpression: 'self.matches(''^-'') ? ''must
+                                    be a whole number of bytes, from 1 to 1Ti'' :
+                                    self.matches(''[0-9 ]m$'') ? ''m means milli;
+                                    for megabytes write M or Mi'' : self.matches(''[0-9
+                                    ]KB?$'') ? ''K is ambiguous; write k for 1000
+                                    bytes or Ki for 1024'' : self.matches(''b(its?)?$'')
+                                    ? ''b means bits, but sizes are bytes, such as
+                                    1500 or 64Ki'' : ''must be bytes, such as 1500
+                                    or 64Ki'''
+                                  rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                                    ?B)?| ?([kMGT]|[KMGT]i)B?)$')
+                                - message: must be a whole number of bytes, from 1
+                                    to 1Ti
+                                  rule: 'type(self) == int ? self >= 1 && self <=
+                                    1099511627776 : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
+                                    '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
+                                    && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                                    + 0.5))) == 0)'
+                              rate:
+                                description: Rate is in bits a second, such as 64k,
+                                  2M or 2.5Gbit/s; at most 10T.
+                                maxLength: 32
+                                x-kubernetes-int-or-string: true
+                                x-kubernetes-validations:
+                                - messageExpression: 'self.matches(''^-'') ? ''must
+                                    be a whole number of bits a second, from 1 to
+                                    10T'' : self.matches(''[0-9 ]m$'') ? ''m means
+                                    milli; for megabits a second write M, as in 100M''
+                                    : self.matches(''[0-9 ][mgt]bps$'') ? ''this means
+                                    bytes to tc and bits to most people; for bits
+                                    write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                                    ? ''B means bytes, but rates are bits a second;
+                                    multiply by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                                    ? ''rates take the decimal prefixes k, M, G and
+                                    T, as in 100M'' : ''must be bits a second, such
+                                    as 64k, 100M or 2.5Gbit/s'''
+                                  rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                                    ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                                    ?[mgt]bit(/s)?)$')
+                                - message: must be a whole number of bits a second,
+                                    from 1 to 10T
+                                  rule: 'type(self) == int ? self >= 1 && self <=
+                                    10000000000000 : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                                    ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                                    ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                                    '', "").upperAscii().replace(''K'', ''k''))].all(q,
+                                    q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                                    && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                                    + 0.5))) == 0)'
+                            required:
+                            - burst
+                            - rate
+                            type: object
+                          maxItems: 8
+                          minItems: 1
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      required:
+                      - after
+                      - buckets
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                required:
+                - start
+                - steps
+                type: object
               to:
                 description: |-
                   To is who receives: a Service, pods or a range of addresses. The default is
@@ -415,13 +530,13 @@ spec:
                 description: |-
                   Traffic is the most that each source pod sends. With from.cidr it is the
                   most that each destination pod receives or, for traffic between two ranges
-                  of addresses, the most in all.
+                  of addresses, the most in all. It is required unless the Flow observes.
                 properties:
                   buckets:
                     description: |-
-                      Buckets are from one to eight leaky buckets. A packet conforms if every one
-                      has room for it. One bucket gives a sustained rate and a burst; another with
-                      a higher rate and a smaller burst limits the peak, and so reserves less.
+                      Buckets are up to eight leaky buckets. A packet conforms if every one has
+                      room for it. One bucket gives a sustained rate and a burst; another with a
+                      higher rate and a smaller burst limits the peak, and so reserves less.
                     items:
                       description: Bucket allows at most burst + rate × t in any time
                         t.
@@ -492,6 +607,106 @@ spec:
                     minItems: 1
                     type: array
                     x-kubernetes-list-type: atomic
+                  dbind:
+                    description: |-
+                      DBIND has up to eight pairs. Each allows rate × interval in
+                      any interval of its length.
+                    items:
+                      description: RateInterval is a rate that holds over an interval.
+                      properties:
+                        interval:
+                          description: Interval is a length of time, such as 20ms.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                              ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                              ? ''needs a unit, as in 250us or 5ms'' : ''must be a
+                              duration, such as 250us, 5ms or 1.5s'''
+                            rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                        rate:
+                          description: Rate is in bits a second, such as 2M.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: 'self.matches(''^-'') ? ''must be a
+                              whole number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                              ]m$'') ? ''m means milli; for megabits a second write
+                              M, as in 100M'' : self.matches(''[0-9 ][mgt]bps$'')
+                              ? ''this means bytes to tc and bits to most people;
+                              for bits write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                              ? ''B means bytes, but rates are bits a second; multiply
+                              by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                              ? ''rates take the decimal prefixes k, M, G and T, as
+                              in 100M'' : ''must be bits a second, such as 64k, 100M
+                              or 2.5Gbit/s'''
+                            rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$')
+                          - message: must be a whole number of bits a second, from
+                              1 to 10T
+                            rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                              : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                              '', "").upperAscii().replace(''K'', ''k''))].all(q,
+                              q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                              && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                              + 0.5))) == 0)'
+                      required:
+                      - interval
+                      - rate
+                      type: object
+                    maxItems: 8
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  frame:
+                    description: Frame allows rate × interval in each of a series
+                      of back-to-back intervals.
+                    properties:
+                      interval:
+                        description: Interval is a length of time, such as 20ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      rate:
+                        description: Rate is in bits a second, such as 2M.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                            number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                            ]m$'') ? ''m means milli; for megabits a second write
+                            M, as in 100M'' : self.matches(''[0-9 ][mgt]bps$'') ?
+                            ''this means bytes to tc and bits to most people; for
+                            bits write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                            ? ''B means bytes, but rates are bits a second; multiply
+                            by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                            ? ''rates take the decimal prefixes k, M, G and T, as
+                            in 100M'' : ''must be bits a second, such as 64k, 100M
+                            or 2.5Gbit/s'''
+                          rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                            ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                            ?[mgt]bit(/s)?)$')
+                        - message: must be a whole number of bits a second, from 1
+                            to 10T
+                          rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                            : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                            ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                            ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                            '', "").upperAscii().replace(''K'', ''k''))].all(q, q.isGreaterThan(quantity(''0''))
+                            && !q.isGreaterThan(quantity(''10T'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                            + 0.5))) == 0)'
+                    required:
+                    - interval
+                    - rate
+                    type: object
                   maxPacketSize:
                     description: |-
                       MaxPacketSize is the size in bytes of the largest packet that can conform,
@@ -546,10 +761,103 @@ spec:
                       rule: 'type(self) == string && !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                         ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self) == int ? quantity(''0'').add(int(self))
                         : quantity(self.replace('' '', '''').replace(''B'', ''''))).isGreaterThan(quantity(''128Ki''))'
-                required:
-                - buckets
+                  packetRate:
+                    description: PacketRate also limits the number of packets, whatever
+                      their size.
+                    properties:
+                      burst:
+                        description: |-
+                          Burst is how many may come at once. The default is a tenth of a second's, and
+                          at least one.
+                        format: int32
+                        maximum: 1000000000
+                        minimum: 1
+                        type: integer
+                      perSecond:
+                        description: PerSecond is the sustained number of packets.
+                        format: int32
+                        maximum: 1000000000
+                        minimum: 1
+                        type: integer
+                    required:
+                    - perSecond
+                    type: object
+                  peakRate:
+                    description: |-
+                      PeakRate is a rate, in bits a second, that is never exceeded by more than one
+                      packet. It needs maxPacketSize.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                        number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                        ]m$'') ? ''m means milli; for megabits a second write M, as
+                        in 100M'' : self.matches(''[0-9 ][mgt]bps$'') ? ''this means
+                        bytes to tc and bits to most people; for bits write Mbit or
+                        Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'') ? ''B
+                        means bytes, but rates are bits a second; multiply by 8, so
+                        that 100MB/s is 800M'' : self.matches(''[KMGT]i'') ? ''rates
+                        take the decimal prefixes k, M, G and T, as in 100M'' : ''must
+                        be bits a second, such as 64k, 100M or 2.5Gbit/s'''
+                      rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$')
+                    - message: must be a whole number of bits a second, from 1 to
+                        10T
+                      rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                        : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$'')
+                        || [quantity(self.find(''^[^b]+'').replace('' '', "").upperAscii().replace(''K'',
+                        ''k''))].all(q, q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                        && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                        + 0.5))) == 0)'
+                  spacing:
+                    description: Spacing limits the time between packets. It needs
+                      maxPacketSize.
+                    properties:
+                      average:
+                        description: Average is the least on average over any interval,
+                          such as 4ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      interval:
+                        description: Interval is the time over which that average
+                          is taken, such as 100ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      min:
+                        description: Min is the least time between any two, such as
+                          1ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                    required:
+                    - average
+                    - interval
+                    - min
+                    type: object
                 type: object
                 x-kubernetes-validations:
+                - fieldPath: .maxPacketSize
+                  message: peakRate and spacing need it
+                  reason: FieldValueRequired
+                  rule: has(self.maxPacketSize) || !has(self.peakRate) && !has(self.spacing)
                 - fieldPath: .minPacketSize
                   message: must not exceed maxPacketSize
                   rule: '!has(self.minPacketSize) || !has(self.maxPacketSize) || type(self.minPacketSize)
@@ -564,8 +872,8 @@ spec:
                 - fieldPath: .buckets
                   message: each burst must be at least maxPacketSize, or a packet
                     of that size could never conform
-                  rule: '!has(self.maxPacketSize) || self.buckets.all(b, type(self.maxPacketSize)
-                    == string && !self.maxPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                  rule: '!has(self.maxPacketSize) || !has(self.buckets) || self.buckets.all(b,
+                    type(self.maxPacketSize) == string && !self.maxPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || type(b.burst) == string && !b.burst.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self.maxPacketSize) ==
                     int ? quantity(''0'').add(int(self.maxPacketSize)) : quantity(self.maxPacketSize.replace(''
@@ -575,8 +883,8 @@ spec:
                 - fieldPath: .buckets
                   message: each burst must be at least minPacketSize, or no packet
                     could ever conform
-                  rule: '!has(self.minPacketSize) || self.buckets.all(b, type(self.minPacketSize)
-                    == string && !self.minPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                  rule: '!has(self.minPacketSize) || !has(self.buckets) || self.buckets.all(b,
+                    type(self.minPacketSize) == string && !self.minPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || type(b.burst) == string && !b.burst.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
                     ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self.minPacketSize) ==
                     int ? quantity(''0'').add(int(self.minPacketSize)) : quantity(self.minPacketSize.replace(''
@@ -585,7 +893,6 @@ spec:
                     '', '''').replace(''B'', '''')))))'
             required:
             - from
-            - traffic
             type: object
             x-kubernetes-validations:
             - fieldPath: .to.namespaceSelector
@@ -603,6 +910,13 @@ spec:
             - fieldPath: .aggregate
               message: needs a delayBound
               rule: '!has(self.aggregate) || has(self.delayBound)'
+            - fieldPath: .traffic
+              message: at least one of buckets, peakRate, frame, spacing and dbind,
+                unless the Flow observes
+              reason: FieldValueRequired
+              rule: has(self.observe) && self.observe || has(self.traffic) && (has(self.traffic.buckets)
+                || has(self.traffic.peakRate) || has(self.traffic.frame) || has(self.traffic.spacing)
+                || has(self.traffic.dbind))
           status:
             description: Status says whether it was admitted, and whether the nodes
               enforce it.
@@ -726,11 +1040,426 @@ spec:
                     format: int64
                     type: integer
                 type: object
+              observed:
+                description: Observed is what an observing Flow has sent, as of the
+                  agents' last reports.
+                properties:
+                  buckets:
+                    description: |-
+                      Buckets have the least burst that would have passed every packet, at rates
+                      from the mean up to where a higher one no longer helps.
+                    items:
+                      description: BucketPlan is a leaky bucket.
+                      properties:
+                        burstBytes:
+                          description: BurstBytes is the most room there can be.
+                          format: int64
+                          type: integer
+                        rateBitsPerSecond:
+                          description: RateBitsPerSecond is the rate at which room
+                            returns.
+                          format: int64
+                          type: integer
+                      required:
+                      - burstBytes
+                      - rateBitsPerSecond
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  maxPacketBytes:
+                    description: MaxPacketBytes is the size of the largest.
+                    format: int32
+                    type: integer
+                  meanRate:
+                    description: MeanRate is the rate over that time.
+                    type: string
+                  minPacketBytes:
+                    description: MinPacketBytes is the size of the smallest packet.
+                    format: int32
+                    type: integer
+                  packets:
+                    description: Packets is how many were measured.
+                    format: int64
+                    type: integer
+                  span:
+                    description: Span is the time from the first to the last.
+                    type: string
+                required:
+                - maxPacketBytes
+                - meanRate
+                - minPacketBytes
+                - packets
+                - span
+                type: object
               observedGeneration:
                 description: ObservedGeneration is the generation of the spec that
                   was last decided.
                 format: int64
                 type: integer
+              proposed:
+                description: |-
+                  Proposed is a value for spec.traffic that would have passed all of it, with a
+                  quarter to spare in each burst.
+                properties:
+                  buckets:
+                    description: |-
+                      Buckets are up to eight leaky buckets. A packet conforms if every one has
+                      room for it. One bucket gives a sustained rate and a burst; another with a
+                      higher rate and a smaller burst limits the peak, and so reserves less.
+                    items:
+                      description: Bucket allows at most burst + rate × t in any time
+                        t.
+                      properties:
+                        burst:
+                          description: |-
+                            Burst is the bytes that may be sent at once, such as 1500 or 16Ki; at least
+                            maxPacketSize and at most 1Gi. There is no hidden burst beyond it.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: 'self.matches(''^-'') ? ''must be a
+                              whole number of bytes, from 1 to 1Ti'' : self.matches(''[0-9
+                              ]m$'') ? ''m means milli; for megabytes write M or Mi''
+                              : self.matches(''[0-9 ]KB?$'') ? ''K is ambiguous; write
+                              k for 1000 bytes or Ki for 1024'' : self.matches(''b(its?)?$'')
+                              ? ''b means bits, but sizes are bytes, such as 1500
+                              or 64Ki'' : ''must be bytes, such as 1500 or 64Ki'''
+                            rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?B)?| ?([kMGT]|[KMGT]i)B?)$')
+                          - message: must be a whole number of bytes, from 1 to 1Ti
+                            rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
+                              : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
+                              '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
+                              && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                              + 0.5))) == 0)'
+                          - message: must be at most 1Gi
+                            rule: 'type(self) == string && !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self) == int
+                              ? quantity(''0'').add(int(self)) : quantity(self.replace(''
+                              '', '''').replace(''B'', ''''))).isGreaterThan(quantity(''1Gi''))'
+                        rate:
+                          description: Rate is in bits a second, such as 64k, 2M or
+                            2.5Gbit/s; at most 10T.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: 'self.matches(''^-'') ? ''must be a
+                              whole number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                              ]m$'') ? ''m means milli; for megabits a second write
+                              M, as in 100M'' : self.matches(''[0-9 ][mgt]bps$'')
+                              ? ''this means bytes to tc and bits to most people;
+                              for bits write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                              ? ''B means bytes, but rates are bits a second; multiply
+                              by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                              ? ''rates take the decimal prefixes k, M, G and T, as
+                              in 100M'' : ''must be bits a second, such as 64k, 100M
+                              or 2.5Gbit/s'''
+                            rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$')
+                          - message: must be a whole number of bits a second, from
+                              1 to 10T
+                            rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                              : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                              '', "").upperAscii().replace(''K'', ''k''))].all(q,
+                              q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                              && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                              + 0.5))) == 0)'
+                      required:
+                      - burst
+                      - rate
+                      type: object
+                    maxItems: 8
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  dbind:
+                    description: |-
+                      DBIND has up to eight pairs. Each allows rate × interval in
+                      any interval of its length.
+                    items:
+                      description: RateInterval is a rate that holds over an interval.
+                      properties:
+                        interval:
+                          description: Interval is a length of time, such as 20ms.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                              ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                              ? ''needs a unit, as in 250us or 5ms'' : ''must be a
+                              duration, such as 250us, 5ms or 1.5s'''
+                            rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                        rate:
+                          description: Rate is in bits a second, such as 2M.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - messageExpression: 'self.matches(''^-'') ? ''must be a
+                              whole number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                              ]m$'') ? ''m means milli; for megabits a second write
+                              M, as in 100M'' : self.matches(''[0-9 ][mgt]bps$'')
+                              ? ''this means bytes to tc and bits to most people;
+                              for bits write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                              ? ''B means bytes, but rates are bits a second; multiply
+                              by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                              ? ''rates take the decimal prefixes k, M, G and T, as
+                              in 100M'' : ''must be bits a second, such as 64k, 100M
+                              or 2.5Gbit/s'''
+                            rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$')
+                          - message: must be a whole number of bits a second, from
+                              1 to 10T
+                            rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                              : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                              ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                              ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                              '', "").upperAscii().replace(''K'', ''k''))].all(q,
+                              q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                              && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                              + 0.5))) == 0)'
+                      required:
+                      - interval
+                      - rate
+                      type: object
+                    maxItems: 8
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  frame:
+                    description: Frame allows rate × interval in each of a series
+                      of back-to-back intervals.
+                    properties:
+                      interval:
+                        description: Interval is a length of time, such as 20ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      rate:
+                        description: Rate is in bits a second, such as 2M.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                            number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                            ]m$'') ? ''m means milli; for megabits a second write
+                            M, as in 100M'' : self.matches(''[0-9 ][mgt]bps$'') ?
+                            ''this means bytes to tc and bits to most people; for
+                            bits write Mbit or Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'')
+                            ? ''B means bytes, but rates are bits a second; multiply
+                            by 8, so that 100MB/s is 800M'' : self.matches(''[KMGT]i'')
+                            ? ''rates take the decimal prefixes k, M, G and T, as
+                            in 100M'' : ''must be bits a second, such as 64k, 100M
+                            or 2.5Gbit/s'''
+                          rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                            ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                            ?[mgt]bit(/s)?)$')
+                        - message: must be a whole number of bits a second, from 1
+                            to 10T
+                          rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                            : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                            ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?|
+                            ?[mgt]bit(/s)?)$'') || [quantity(self.find(''^[^b]+'').replace(''
+                            '', "").upperAscii().replace(''K'', ''k''))].all(q, q.isGreaterThan(quantity(''0''))
+                            && !q.isGreaterThan(quantity(''10T'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                            + 0.5))) == 0)'
+                    required:
+                    - interval
+                    - rate
+                    type: object
+                  maxPacketSize:
+                    description: |-
+                      MaxPacketSize is the size in bytes of the largest packet that can conform,
+                      at most 128Ki. The default is the link's MTU plus its overhead.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                        number of bytes, from 1 to 1Ti'' : self.matches(''[0-9 ]m$'')
+                        ? ''m means milli; for megabytes write M or Mi'' : self.matches(''[0-9
+                        ]KB?$'') ? ''K is ambiguous; write k for 1000 bytes or Ki
+                        for 1024'' : self.matches(''b(its?)?$'') ? ''b means bits,
+                        but sizes are bytes, such as 1500 or 64Ki'' : ''must be bytes,
+                        such as 1500 or 64Ki'''
+                      rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$')
+                    - message: must be a whole number of bytes, from 1 to 1Ti
+                      rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
+                        : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
+                        '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
+                        && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                        + 0.5))) == 0)'
+                    - message: must be at most 128Ki
+                      rule: 'type(self) == string && !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self) == int ? quantity(''0'').add(int(self))
+                        : quantity(self.replace('' '', '''').replace(''B'', ''''))).isGreaterThan(quantity(''128Ki''))'
+                  minPacketSize:
+                    description: |-
+                      MinPacketSize is the least that a packet is charged, in bytes. Smaller
+                      packets still conform, but use up this much of each bucket.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                        number of bytes, from 1 to 1Ti'' : self.matches(''[0-9 ]m$'')
+                        ? ''m means milli; for megabytes write M or Mi'' : self.matches(''[0-9
+                        ]KB?$'') ? ''K is ambiguous; write k for 1000 bytes or Ki
+                        for 1024'' : self.matches(''b(its?)?$'') ? ''b means bits,
+                        but sizes are bytes, such as 1500 or 64Ki'' : ''must be bytes,
+                        such as 1500 or 64Ki'''
+                      rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$')
+                    - message: must be a whole number of bytes, from 1 to 1Ti
+                      rule: 'type(self) == int ? self >= 1 && self <= 1099511627776
+                        : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || [quantity(self.replace(''
+                        '', "").replace(''B'', ""))].all(q, q.isGreaterThan(quantity(''0''))
+                        && !q.isGreaterThan(quantity(''1Ti'')) && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                        + 0.5))) == 0)'
+                    - message: must be at most 128Ki
+                      rule: 'type(self) == string && !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self) == int ? quantity(''0'').add(int(self))
+                        : quantity(self.replace('' '', '''').replace(''B'', ''''))).isGreaterThan(quantity(''128Ki''))'
+                  packetRate:
+                    description: PacketRate also limits the number of packets, whatever
+                      their size.
+                    properties:
+                      burst:
+                        description: |-
+                          Burst is how many may come at once. The default is a tenth of a second's, and
+                          at least one.
+                        format: int32
+                        maximum: 1000000000
+                        minimum: 1
+                        type: integer
+                      perSecond:
+                        description: PerSecond is the sustained number of packets.
+                        format: int32
+                        maximum: 1000000000
+                        minimum: 1
+                        type: integer
+                    required:
+                    - perSecond
+                    type: object
+                  peakRate:
+                    description: |-
+                      PeakRate is a rate, in bits a second, that is never exceeded by more than one
+                      packet. It needs maxPacketSize.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - messageExpression: 'self.matches(''^-'') ? ''must be a whole
+                        number of bits a second, from 1 to 10T'' : self.matches(''[0-9
+                        ]m$'') ? ''m means milli; for megabits a second write M, as
+                        in 100M'' : self.matches(''[0-9 ][mgt]bps$'') ? ''this means
+                        bytes to tc and bits to most people; for bits write Mbit or
+                        Gbit, as in 100Mbit'' : self.matches(''B(ps|/s)?$'') ? ''B
+                        means bytes, but rates are bits a second; multiply by 8, so
+                        that 100MB/s is 800M'' : self.matches(''[KMGT]i'') ? ''rates
+                        take the decimal prefixes k, M, G and T, as in 100M'' : ''must
+                        be bits a second, such as 64k, 100M or 2.5Gbit/s'''
+                      rule: type(self) == int || self.matches('^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$')
+                    - message: must be a whole number of bits a second, from 1 to
+                        10T
+                      rule: 'type(self) == int ? self >= 1 && self <= 10000000000000
+                        : !self.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                        ?(bit|bit/s|bps|b/s))?| ?[kKMGT](bit|bit/s|bps|b/s)?| ?[mgt]bit(/s)?)$'')
+                        || [quantity(self.find(''^[^b]+'').replace('' '', "").upperAscii().replace(''K'',
+                        ''k''))].all(q, q.isGreaterThan(quantity(''0'')) && !q.isGreaterThan(quantity(''10T''))
+                        && q.compareTo(quantity(''0'').add(int(q.asApproximateFloat()
+                        + 0.5))) == 0)'
+                  spacing:
+                    description: Spacing limits the time between packets. It needs
+                      maxPacketSize.
+                    properties:
+                      average:
+                        description: Average is the least on average over any interval,
+                          such as 4ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      interval:
+                        description: Interval is the time over which that average
+                          is taken, such as 100ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                      min:
+                        description: Min is the least time between any two, such as
+                          1ms.
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                            ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                            ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                            such as 250us, 5ms or 1.5s'''
+                          rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+                    required:
+                    - average
+                    - interval
+                    - min
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .maxPacketSize
+                  message: peakRate and spacing need it
+                  reason: FieldValueRequired
+                  rule: has(self.maxPacketSize) || !has(self.peakRate) && !has(self.spacing)
+                - fieldPath: .minPacketSize
+                  message: must not exceed maxPacketSize
+                  rule: '!has(self.minPacketSize) || !has(self.maxPacketSize) || type(self.minPacketSize)
+                    == string && !self.minPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || type(self.maxPacketSize) ==
+                    string && !self.maxPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self.minPacketSize) ==
+                    int ? quantity(''0'').add(int(self.minPacketSize)) : quantity(self.minPacketSize.replace(''
+                    '', '''').replace(''B'', ''''))).isGreaterThan((type(self.maxPacketSize)
+                    == int ? quantity(''0'').add(int(self.maxPacketSize)) : quantity(self.maxPacketSize.replace(''
+                    '', '''').replace(''B'', ''''))))'
+                - fieldPath: .buckets
+                  message: each burst must be at least maxPacketSize, or a packet
+                    of that size could never conform
+                  rule: '!has(self.maxPacketSize) || !has(self.buckets) || self.buckets.all(b,
+                    type(self.maxPacketSize) == string && !self.maxPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || type(b.burst) == string && !b.burst.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self.maxPacketSize) ==
+                    int ? quantity(''0'').add(int(self.maxPacketSize)) : quantity(self.maxPacketSize.replace(''
+                    '', '''').replace(''B'', ''''))).isGreaterThan((type(b.burst)
+                    == int ? quantity(''0'').add(int(b.burst)) : quantity(b.burst.replace(''
+                    '', '''').replace(''B'', '''')))))'
+                - fieldPath: .buckets
+                  message: each burst must be at least minPacketSize, or no packet
+                    could ever conform
+                  rule: '!has(self.minPacketSize) || !has(self.buckets) || self.buckets.all(b,
+                    type(self.minPacketSize) == string && !self.minPacketSize.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || type(b.burst) == string && !b.burst.matches(''^[0-9]+([.][0-9]{1,9})?(([eE][+]?[0-9]{1,2})?(
+                    ?B)?| ?([kMGT]|[KMGT]i)B?)$'') || !(type(self.minPacketSize) ==
+                    int ? quantity(''0'').add(int(self.minPacketSize)) : quantity(self.minPacketSize.replace(''
+                    '', '''').replace(''B'', ''''))).isGreaterThan((type(b.burst)
+                    == int ? quantity(''0'').add(int(b.burst)) : quantity(b.burst.replace(''
+                    '', '''').replace(''B'', '''')))))'
               rate:
                 description: Rate is the sustained rate in force for each pod, such
                   as "2Mbit/s".
@@ -743,6 +1472,12 @@ spec:
                 type: integer
               servedPods:
                 description: ServedPods is how many of them have the contract.
+                format: int32
+                type: integer
+              step:
+                description: |-
+                  Step is the step of the schedule that is in force, from 1. It is absent until
+                  the first.
                 format: int32
                 type: integer
               terms:
