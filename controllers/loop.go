@@ -40,7 +40,7 @@ func (p *planLoop) run(ctx context.Context) error {
 	for {
 		key, stopped := p.queue.Get()
 		if stopped || ctx.Err() != nil {
-			return nil
+			return ctx.Err()
 		}
 		switch err := p.pass(ctx); {
 		case err == nil:

@@ -158,40 +158,36 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 		return w.update(ctx, updated, flow.Status.Conditions, status.Conditions)
 
 	case v1alpha1.LinkStatus:
-		link := find[v1alpha1.Link](w.stores.links, "", key.name)
-		if link == nil || !v.isFor(link) {
-			return nil
-		}
-		if status.Conditions = dated(status.Conditions, link.Status.Conditions); !equality.Semantic.DeepEqual(status, link.Status) {
+		if link := find[v1alpha1.Link](w.stores.links, "", key.name); link != nil && v.isFor(link) {
 			updated := link.DeepCopy()
 			status.DeepCopyInto(&updated.Status)
-			return w.update(ctx, updated, link.Status.Conditions, status.Conditions)
+			return w.replace(ctx, link, updated, link.Status.Conditions, &updated.Status.Conditions)
 		}
 
 	case v1alpha1.AggregateStatus:
-		aggregate := find[v1alpha1.Aggregate](w.stores.aggregates, "", key.name)
-		if aggregate == nil || !v.isFor(aggregate) {
-			return nil
-		}
-		status.Counters = w.sumRelayed(aggregate)
-		if status.Conditions = dated(status.Conditions, aggregate.Status.Conditions); !equality.Semantic.DeepEqual(status, aggregate.Status) {
+		if aggregate := find[v1alpha1.Aggregate](w.stores.aggregates, "", key.name); aggregate != nil && v.isFor(aggregate) {
 			updated := aggregate.DeepCopy()
 			status.DeepCopyInto(&updated.Status)
-			return w.update(ctx, updated, aggregate.Status.Conditions, status.Conditions)
+			updated.Status.Counters = w.sumRelayed(aggregate)
+			return w.replace(ctx, aggregate, updated, aggregate.Status.Conditions, &updated.Status.Conditions)
 		}
 
 	case v1alpha1.BudgetStatus:
-		budget := find[v1alpha1.Budget](w.stores.budgets, "", key.name)
-		if budget == nil || !v.isFor(budget) {
-			return nil
-		}
-		if status.Conditions = dated(status.Conditions, budget.Status.Conditions); !equality.Semantic.DeepEqual(status, budget.Status) {
+		if budget := find[v1alpha1.Budget](w.stores.budgets, "", key.name); budget != nil && v.isFor(budget) {
 			updated := budget.DeepCopy()
 			status.DeepCopyInto(&updated.Status)
-			return w.update(ctx, updated, budget.Status.Conditions, status.Conditions)
+			return w.replace(ctx, budget, updated, budget.Status.Conditions, &updated.Status.Conditions)
 		}
 	}
 	return nil
+}
+
+// replace dates the conditions of an updated copy, and writes it if it differs.
+func (w *statusWriter) replace(ctx context.Context, cached, updated client.Object, before []metav1.Condition, after *[]metav1.Condition) error {
+	if *after = dated(*after, before); equality.Semantic.DeepEqual(cached, updated) {
+		return nil
+	}
+	return w.update(ctx, updated, before, slices.Clone(*after))
 }
 
 func (v verdict) isFor(object client.Object) bool {

@@ -119,14 +119,15 @@ func (r *pass) resolveInbound(c *contract) {
 	senders := rangePeers(c.fromRange)
 	shape := site{inbound: true, far: c.matching(senders)}
 	var pods []*pod
-	if c.spec.To.Service != "" {
+	switch {
+	case c.spec.To.Service != "":
 		shape.far, pods = r.serviceOf(c)
 		for i := range shape.far {
 			shape.far[i].peers = senders
 		}
-	} else if c.toPods != nil {
+	case c.toPods != nil:
 		pods = r.selectPods(c.flow.namespace, c.toPods)
-	} else {
+	default:
 		pods = r.selectPods(c.flow.namespace, labels.Everything())
 	}
 	c.demand.selected = len(pods)

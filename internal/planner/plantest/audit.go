@@ -1,6 +1,7 @@
 package plantest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -256,6 +257,9 @@ func (n *auditedNode) receives(plan *v1alpha1.NodePlan, flow *v1alpha1.FlowPlan)
 }
 
 func (a *Audit) checkPort(to *auditedNode, port *v1alpha1.LinkPlan) error {
+	// A switch port is as fast as its Link says, whichever plans have been stored yet.
+	port = new(*port)
+	port.RateBitsPerSecond = cmp.Or(a.links[port.Name].Rate.BitsPerSecond(), port.RateBitsPerSecond)
 	var senders [][]stream
 	var crossings [][][]crossing
 	for _, from := range a.nodes {
