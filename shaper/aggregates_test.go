@@ -3,6 +3,7 @@
 package shaper
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -76,6 +77,11 @@ func TestOffloadedTCPIsStampedSegmentBySegmentAndArrivesClean(t *testing.T) {
 		if stamped := int64(countStamped(between)); stamped < 600 || stamped != sent || relayed.Conforming.Packets+relayed.Excess.Packets != sent {
 			t.Errorf("%d packets conformed, %d had a stamp between the nodes, and the gateway counted %+v", sent, stamped, relayed)
 		}
+		for _, c := range []Counters{source.counters("bulk"), relayed} {
+			if c.Late > 0 || c.WorstQueued == 0 || c.WorstQueued > time.Second {
+				t.Errorf("want every packet timed, and none late; got %+v", c)
+			}
+		}
 		if slices.ContainsFunc(between, func(p []byte) bool { return kt.Stamped(p) && len(p) > 1500 }) {
 			t.Error("a stamped packet is over the MTU")
 		}
@@ -98,6 +104,28 @@ func TestAggregateCrossesAGatewayThatUnwrapsVXLAN(t *testing.T) {
 	onward := kt.Capture(t, chain.Core, "eth0", func() { result = kt.SendCount(t, 50, voice(pod, chain.Receiver, chain.Receiver.V4)) })
 	if relayed := gateway.counters("relay/calls").Conforming.Packets; result.Lost() > 0 || relayed != 50 || countStamped(onward) != 50 {
 		t.Errorf("the gateway relayed %d and stamped %d of %v", relayed, countStamped(onward), result)
+	}
+}
+
+// Ten packets at once are each a millisecond further ahead of their clock than the last.
+func TestGatewayPassesOnTheLagOfRealPackets(t *testing.T) {
+	chain := kt.NewChain(t)
+	stopped := func(o *Options) { o.injectedClock = true }
+	source, gateway := on(t, chain.Network, chain.Node, stopped), on(t, chain.Network, chain.Peer, stopped)
+	source.apply(planOf(withAggregates(uplink(100*mbit, member(voiceFlow(), 2*mbit)), calls())))
+	gateway.apply(gatewayPlan(100*mbit, calls()))
+	kt.Must(t, source.store.maps[bpfMapClock].Put(uint32(0), uint64(time.Hour)), gateway.store.maps[bpfMapClock].Put(uint32(0), uint64(time.Minute)))
+
+	packets := kt.Capture(t, chain.Core, "eth0", func() { kt.SendCount(t, 10, voice(chain.Node, chain.Receiver, chain.Receiver.V4)) })
+	packets = slices.DeleteFunc(packets, func(p []byte) bool { return !kt.Stamped(p) })
+	for i, packet := range packets {
+		want := -time.Duration(i+1) * time.Millisecond
+		if _, lag := readStamp(append(make([]byte, ethernetHeader), packet...)); lag > want || lag < want*33/32 {
+			t.Errorf("packet %d has the lag %v, want %v", i, lag, want)
+		}
+	}
+	if len(packets) != 10 {
+		t.Errorf("%d of 10 packets have a stamp", len(packets))
 	}
 }
 
@@ -194,4 +222,40 @@ func TestAggregatesComeChangeAndGoUnderTraffic(t *testing.T) {
 		t.Errorf("got the repairs %v", repairs)
 	}
 	n.wantFlow("voice", voice(pod, n.Peer, kt.Peer4), true)
+}
+
+// The first packet keeps the link busy while the others join the queue. Each flow's clock
+// puts its packet in a band on one side of a border between the aggregate's HTBs.
+func TestAggregateServesItsBandsInOrder(t *testing.T) {
+	n := newNode(t)
+	const size = 100
+	a := Aggregate{Name: "calls", Class: Bucket{10 * kbit, size}, Quantum: 10 * time.Millisecond}
+	bands := []uint16{0, 505, 460, 430, 80, 55, 20, 4}
+	var flows []Flow
+	for _, band := range bands {
+		flows = append(flows, member(roomy(fmt.Sprint(band), udpTo(5000+band)...), 8*size*100/Rate(max(band, 1))))
+	}
+	flows[0].ClockRate = 1000 * mbit
+	link := uplink(50*kbit, flows...)
+	link.Aggregates, link.CatchUp = []Aggregate{a}, size
+	n.apply(planOf(link))
+	kt.Shell(t, n.Peer, "nft 'add table ip t; add chain ip t in { type nat hook prerouting priority 0; }; add rule ip t in meta l4proto udp redirect to :9000'")
+	in, out := n.socket(n.Peer, at(kt.Peer4, 9000)), n.socket(n.Node, at(kt.Node4, 0))
+
+	padding := make([]byte, 1450)
+	for _, band := range bands {
+		_, err := out.WriteToUDPAddrPort(append(words(band), padding...), at(kt.Peer4, 5000+band))
+		kt.Must(t, err)
+		padding = padding[:size-38-28-2]
+	}
+	var got []uint16
+	for range bands {
+		var band [2]byte
+		_, err := in.Read(band[:])
+		kt.Must(t, err)
+		got = append(got, binary.BigEndian.Uint16(band[:]))
+	}
+	if !slices.IsSorted(got) {
+		t.Errorf("the bands' packets arrived in the order %v", got)
+	}
 }

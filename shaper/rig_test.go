@@ -21,9 +21,7 @@ type skb struct {
 	Ifindex        uint32
 	_              uint32
 	CB             [5]uint32
-	_              [21]uint32
-	Tstamp         uint64
-	_              uint32
+	_              [24]uint32
 	GSOSegs        uint32
 	_              uint64
 	GSOSize        uint32

@@ -108,7 +108,7 @@ func TestStampNeverMakesAKeyEarlierAndErrsByAThirtySecond(t *testing.T) {
 		}
 		frame := r.stampedAt(lag, []packet{member4, member6}[i/2%2])
 		number, got := readStamp(frame)
-		if number != 32 || got > lag || lag-got >= max(16*time.Microsecond, lag.Abs()/32+1) {
+		if number != 32 || got > lag || lag-got >= max(16*time.Microsecond, lag.Abs()/32)+8 {
 			t.Fatalf("the lag %v is stamped as %v of aggregate %d", lag, got, number)
 		}
 		if len(frame) != 500-38+ethernetHeader || (i/2%2 == 0 && checksum(frame[ethernetHeader:][:20]) != 0) {
@@ -186,11 +186,11 @@ func TestGuaranteedRateClockDoesNotDrift(t *testing.T) {
 	r := newRig(t)
 	const clockRate = 3*mbit + 1
 	r.program(planOf(withAggregates(uplink(10*mbit, member(roomy("voice", udpTo(5004)...), clockRate)), calls())))
-	var key uint64
+	var key uint32
 	for range 1000 {
-		key = r.run(bpfProgDlEgress, ethernet(member4), skb{}).skb.Tstamp
+		key = r.run(bpfProgDlEgress, ethernet(member4), skb{}).skb.CB[0]
 	}
-	if want := r.now + transmitTime(1000*500, clockRate) + 1; time.Duration(key) != want {
-		t.Errorf("the last key is %d, want %d", key, want)
+	if want := (r.now + transmitTime(1000*500, clockRate) + 8) / 8; time.Duration(key) != want {
+		t.Errorf("the last key is %d ticks of 8 ns, want %d", key, want)
 	}
 }

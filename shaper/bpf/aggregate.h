@@ -2,12 +2,13 @@
  * Aggregate Scheduling for Improving End-to-End Delay Performance".
  *
  * A packet's key is its guaranteed rate clock at its source node, and its virtual
- * arrival at a gateway. While the packet is in transit, skb->tstamp holds the key. */
+ * arrival at a gateway. */
 #pragma once
 
 #include "classify.h"
 #include "police.h"
 #include "stamp.h"
+#include "transit.h"
 
 /* Advances a flow's guaranteed rate clock (equation 1). The remainder is carried,
  * so the clock of a flow that never rests does not drift. */
@@ -35,12 +36,11 @@ static __always_inline __u64 advance_clock(__u32 slot, __u64 rate, __u64 bytes, 
 /* Rounding, and the time on the wire, which no lag counts, can give a packet a
  * smaller key than the one before it. So that it cannot overtake, a cache of fixed
  * size remembers the last key of the connections seen lately. */
-__noinline int keep_order(struct __sk_buff *skb, __u32 lane_key)
+__noinline int keep_order(struct __sk_buff *skb, __u32 lane_key, __u64 key)
 {
 	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
 	struct layer outer = {}, inner = {};
 	struct conversation connection = {};
-	__u64 key = skb->tstamp;
 
 	parse_ethernet(skb, 0, &outer);
 	if (!lane || !parse_layer(skb, &outer))
@@ -56,7 +56,7 @@ __noinline int keep_order(struct __sk_buff *skb, __u32 lane_key)
 	if (!previous)
 		bpf_map_update_elem(&last_keys, &connection, &key, BPF_ANY);
 	else if (*previous > key)
-		skb->tstamp = *previous;
+		set_key(skb, *previous);
 	else
 		*previous = key;
 	return 0;
@@ -100,13 +100,27 @@ __noinline int join_aggregate(struct __sk_buff *skb, __u32 slot, __u32 bytes, __
 
 	if (!lane || !aggregate || !share)
 		return -1;
-	if (contract->clock_rate)
-		skb->tstamp = advance_clock(slot, contract->clock_rate, bytes, now);
-	else if (aggregate->by_arrival)
-		skb->tstamp = now;
-	else
-		keep_order(skb, at.lane);
-	return aggregate_band(lane, aggregate, share, skb->tstamp, bytes, now);
+	__u64 key = now;
+
+	if (contract->clock_rate) {
+		key = advance_clock(slot, contract->clock_rate, bytes, now);
+	} else if (!aggregate->by_arrival) {
+		keep_order(skb, at.lane, get_key(skb, now));
+		key = get_key(skb, now);
+	}
+	set_key(skb, key);
+	/* The key takes the place of the time in cb, and a redirect wipes skb->tstamp. */
+	bpf_set_hash(skb, now >> 3);
+	return aggregate_band(lane, aggregate, share, key, bytes, now);
+}
+
+/* Returns how long a packet was in its aggregate, and gives it back a real hash. */
+static __always_inline __u64 time_in_aggregate(struct __sk_buff *skb, __u64 now)
+{
+	__s32 ticks = (__u32)(now >> 3) - skb->hash;
+
+	bpf_set_hash_invalid(skb);
+	return ticks > 0 ? (__u64)ticks << 3 : 0;
 }
 
 /* Counts a packet out and stamps it, which is equation 6 or 7. Returns false if it
@@ -162,6 +176,6 @@ static __always_inline __u32 relay_slot(struct __sk_buff *skb, __u32 lane_key)
 	__u32 slot = find_rule(lane_key, SUBJECT_RELAY, 0, stamp_number(tag - TAG_STAMP), &anywhere);
 
 	if (slot)
-		skb->tstamp = now_ns() - stamp_lag(tag - TAG_STAMP);
+		set_key(skb, now_ns() - stamp_lag(tag - TAG_STAMP));
 	return slot;
 }

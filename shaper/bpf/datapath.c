@@ -117,7 +117,8 @@ __noinline int choose_band(struct __sk_buff *skb, int result, const struct size 
 	} else {
 		band = enqueue(skb, result == POLICE_GUARANTEED && !place ? SERVICE_CONFORMING : SERVICE_SPARE, size, now);
 	}
-	stamp_time(skb, now);
+	if (!(band & CB_PLACE_MASK))
+		stamp_time(skb, now);
 	skb->cb[CB_FLAGS] = CB_MAGIC | band;
 	return true;
 }
@@ -283,11 +284,10 @@ int dl_depart(struct __sk_buff *skb)
 	if (transit_slot(skb) == SLOT_PROBE)
 		return TC_ACT_SHOT;
 	if (transit_place(skb)) {
-		__u64 now = now_ns(), key = skb->tstamp;
+		__u64 now = now_ns(), key = get_key(skb, now), queued = time_in_aggregate(skb, now);
 		bool stamped = leave_aggregate(skb, lane_key, transit_place(skb), now - key);
 
-		record_delay(transit_slot(skb), 1, time_away(skb, now), stamped ? since(key, now) : FOREVER);
-		skb->tstamp = 0;
+		record_delay(transit_slot(skb), 1, queued, stamped ? since(key, now) : FOREVER);
 	} else if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
 		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
 		__u64 queued = time_away(skb, now_ns());

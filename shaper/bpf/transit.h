@@ -4,7 +4,7 @@
 #include "state.h"
 
 /* While a packet is away, skb->cb holds: */
-#define CB_TIME 0     /* when it left, in units of 8 ns */
+#define CB_TIME 0     /* when it left, in units of 8 ns; in an aggregate, its key */
 #define CB_PRIORITY 1 /* its own skb->priority */
 #define CB_SLOT 2     /* its queue mapping << 16 | slot */
 #define CB_LANE 3
@@ -46,6 +46,18 @@ static __always_inline __u64 time_away(struct __sk_buff *skb, __u64 now)
 	__s32 ticks = (__u32)(now >> 3) - skb->cb[CB_TIME];
 
 	return ticks > 0 ? (__u64)ticks << 3 : 0;
+}
+
+/* Rounds up, since a key may never become earlier. */
+static __always_inline void set_key(struct __sk_buff *skb, __u64 key)
+{
+	stamp_time(skb, key + 7);
+}
+
+/* A key is within 17 s of the present. */
+static __always_inline __u64 get_key(struct __sk_buff *skb, __u64 now)
+{
+	return ((now >> 3) + (__s32)(skb->cb[CB_TIME] - (__u32)(now >> 3))) << 3;
 }
 
 static __always_inline void begin_transit(struct __sk_buff *skb, __u32 lane_key, __u32 slot, bool tcp)
