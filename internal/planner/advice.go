@@ -60,7 +60,7 @@ func (r *pass) search(p *proposal, o *obstacle) Advice {
 		}
 		trial := propose(holdings...)
 		trial.whole = true
-		o := r.test(trial, r.fitCapacity, len(p.flow.stakes) > 0)
+		o := r.test(trial, r.fitCapacity, len(p.flow.stakes) > 0 || holdings[0].via != nil)
 		return o == nil || o.passing()
 	}
 	capped := func(change func(*admission.Bucket)) []admission.Bucket {

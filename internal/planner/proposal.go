@@ -80,7 +80,7 @@ func (r *pass) fitCapacity(p *proposal, in view) *obstacle {
 
 // try carries out a proposal if it fits both now and once the agents have caught up.
 func (r *pass) try(p *proposal) *obstacle {
-	inTransit, fixed := !p.kept && (r.retiring || p.flow.turn > 0), p.fixed
+	inTransit, fixed := !p.kept && (r.retiring || p.flow.turn > 0 || p.holdings[0].via != nil), p.fixed
 	p.rebooks = false
 	o := r.test(p, r.fit, inTransit)
 	if o != nil && o.place == atPort && !o.passing() && !o.overRate && p.holdings[0].via == nil && len(r.approached(p)) > 0 {

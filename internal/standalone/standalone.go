@@ -74,7 +74,7 @@ func Plan(kernel *shaper.Shaper, objects *manifest.Objects) (*planner.Result, er
 	}
 	host.Route = router.route
 
-	snapshot := planner.FromObjects(&manifest.Objects{Links: objects.Links, Flows: objects.Flows, Budgets: objects.Budgets})
+	snapshot := planner.FromObjects(&manifest.Objects{Links: objects.Links, Flows: objects.Flows, Aggregates: objects.Aggregates, Budgets: objects.Budgets})
 	snapshot.Host = host
 	return planner.Plan(snapshot), nil
 }
