@@ -39,7 +39,7 @@ func checkPlotPath(path, input string) error {
 }
 
 func writePlot(path string, info trace.Info, contract fitted, goal fit.Goal) (err error) {
-	figure := plot.Figure{Title: printable(filepath.Base(info.Name)), Charts: []plot.Chart{windowChart(contract, goal)}}
+	figure := plot.Figure{Title: printable(filepath.Base(info.Name)), Charts: []plot.Chart{windowChart(info, contract, goal)}}
 	if info.Capture {
 		figure.Title += ", " + contract.ID.String()
 	}
@@ -72,11 +72,14 @@ func countLabel(value float64) string {
 }
 
 // windowChart reaches as far as the envelope was measured.
-func windowChart(contract fitted, goal fit.Goal) plot.Chart {
+func windowChart(info trace.Info, contract fitted, goal fit.Goal) plot.Chart {
 	points := contract.Envelope()
 	longest := max(points[len(points)-1].Time, time.Millisecond)
-	shortest := min(goal.MinBound, longest/1000)
+	shortest := min(goal.MinBound, longest/5000)
 	envelope := plot.Line{Name: "envelope", Steps: contract.Packets > 0}
+	if info.Frames {
+		envelope.Name = "envelope of whole frames"
+	}
 	for _, p := range points {
 		envelope.Points = append(envelope.Points, plot.Point{X: max(p.Time, shortest).Seconds(), Y: float64(p.Bytes)})
 	}

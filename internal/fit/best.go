@@ -31,7 +31,7 @@ func (g Goal) Best(c Curve) []admission.Bucket {
 		if s.worst < worst {
 			return math.Inf(-1)
 		}
-		return before + s.sum - bucketWorth*evenBounds
+		return before + s.mean - bucketWorth
 	}, 0)
 	return tidy(buckets)
 }
@@ -61,7 +61,7 @@ func (g Goal) candidates(c Curve, probes []probe) []admission.Bucket {
 		}
 		buckets[i] = c.Bucket(rate)
 	}
-	return tidy(buckets)
+	return undominated(buckets)
 }
 
 func lastDigit(rate admission.Rate) admission.Rate {
@@ -76,8 +76,8 @@ func roundDown(rate admission.Rate) admission.Rate { return rate - rate%lastDigi
 func roundUp(rate admission.Rate) admission.Rate   { return roundDown(rate + lastDigit(rate) - 1) }
 
 // score is how a contract fares at some of the probes: its worst share of whole
-// streams, and the sum at the even ones of its shares before rounding.
-type score struct{ worst, sum float64 }
+// streams, and what they add to its mean share before rounding.
+type score struct{ worst, mean float64 }
 
 type search struct {
 	limit   int
@@ -97,9 +97,7 @@ func newSearch(g Goal, probes []probe, buckets []admission.Bucket) *search {
 			if ratio := p.ratio(g.streams(needed)); ratio < s.worst {
 				s.worst = ratio
 			}
-			if p.even {
-				s.sum += p.share / needed
-			}
+			s.mean += p.weight * p.share / needed
 		}
 		return s
 	}

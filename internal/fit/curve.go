@@ -92,17 +92,26 @@ func (c Curve) share(bound float64) float64 {
 	return share
 }
 
-// tidy sorts buckets fastest first, and leaves out each that another makes needless.
-func tidy(buckets []admission.Bucket) []admission.Bucket {
+// undominated sorts buckets fastest first, and leaves out each that another is below.
+func undominated(buckets []admission.Bucket) []admission.Bucket {
 	sort.Slice(buckets, func(i, j int) bool {
 		a, b := buckets[i], buckets[j]
 		return a.Burst < b.Burst || a.Burst == b.Burst && a.Rate < b.Rate
 	})
 	kept := buckets[:1]
 	for _, b := range buckets[1:] {
-		if b.Rate >= kept[len(kept)-1].Rate {
-			continue
+		if b.Rate < kept[len(kept)-1].Rate {
+			kept = append(kept, b)
 		}
+	}
+	return kept
+}
+
+// tidy also leaves out each bucket that is nowhere the tightest.
+func tidy(buckets []admission.Bucket) []admission.Bucket {
+	buckets = undominated(buckets)
+	kept := buckets[:1]
+	for _, b := range buckets[1:] {
 		for n := len(kept); n > 1 && knee(kept[n-1], b) <= knee(kept[n-2], kept[n-1]); n-- {
 			kept = kept[:n-1]
 		}

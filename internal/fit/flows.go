@@ -14,7 +14,7 @@ import (
 
 // The limits that bound memory.
 const (
-	maxFlows = 16384
+	maxFlows = 8192
 	// maxMeasuredFlows holds instead where the envelope is measured too.
 	maxMeasuredFlows = 1024
 	// maxParts limits the periods of all the flows together.

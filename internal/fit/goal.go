@@ -75,8 +75,8 @@ func (g Goal) WorstShare(c Curve, buckets []admission.Bucket) float64 {
 // probe is a bound in seconds, and how the envelope fares there.
 type probe struct {
 	bound, share, streams float64
-	// even says that it is one of evenBounds.
-	even bool
+	// weight is its part in a mean over the range.
+	weight float64
 }
 
 func (p probe) ratio(streams float64) float64 {
@@ -90,12 +90,13 @@ func (p probe) ratio(streams float64) float64 {
 // the envelope has just admitted another stream, so up to steps of those are among them.
 func (g Goal) probes(c Curve, steps int) []probe {
 	var probes []probe
-	add := func(bound float64, even bool) {
+	add := func(bound, weight float64) {
 		share := c.share(bound)
-		probes = append(probes, probe{bound, share, g.streams(share), even})
+		probes = append(probes, probe{bound, share, g.streams(share), weight})
 	}
-	for _, bound := range Between(g.MinBound, g.MaxBound, evenBounds) {
-		add(bound.Seconds(), true)
+	even := Between(g.MinBound, g.MaxBound, evenBounds)
+	for _, bound := range even {
+		add(bound.Seconds(), 1/float64(len(even)))
 	}
 	fewest, most := probes[0].streams, probes[len(probes)-1].streams
 	for i, n := 1.0, min(most-fewest, float64(steps)); i <= n; i++ {
@@ -103,7 +104,7 @@ func (g Goal) probes(c Curve, steps int) []probe {
 		for _, p := range c.windows {
 			bound = max(bound, 8*float64(p.Bytes)/rate-p.Time.Seconds())
 		}
-		add(min(max(bound, g.MinBound.Seconds()), g.MaxBound.Seconds()), false)
+		add(min(max(bound, g.MinBound.Seconds()), g.MaxBound.Seconds()), 0)
 	}
 	slices.SortFunc(probes, func(a, b probe) int { return cmp.Compare(a.bound, b.bound) })
 	return probes

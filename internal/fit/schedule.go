@@ -93,17 +93,24 @@ func (r *renegotiation) gain(next []admission.Bucket) float64 {
 	return sum/float64(len(r.bounds)) - 1
 }
 
-// bucket returns the least that can follow in a place at a rate.
-func (r *renegotiation) bucket(rest remainder, place int, rate admission.Rate) admission.Bucket {
+// bucket returns the least that passes the rest in a place at a rate, and whether it
+// may follow the one in force.
+func (r *renegotiation) bucket(rest remainder, place int, rate admission.Rate) (admission.Bucket, bool) {
 	b := rest.curve.Bucket(rate)
 	b.Burst = max(b.Burst, admission.Size(r.used[place]+rest.ends.excess(rate, r.now)), r.least)
-	return b
+	was, taken := r.places[rate]
+	return b, b.Burst <= r.buckets[place].Burst && (!taken || was == place)
 }
 
-// shrink improves one bucket at a time, until none can be.
+// shrink moves all the buckets at once, and then one at a time until none gains.
 func (r *renegotiation) shrink(rest remainder) []admission.Bucket {
 	next := slices.Clone(r.buckets)
 	best := 0.0
+	for _, stretch := range []float64{0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5} {
+		if moved := r.together(rest, stretch); moved != nil && r.gain(moved) > best {
+			next, best = moved, r.gain(moved)
+		}
+	}
 	for improved := true; improved; {
 		improved = false
 		for place := len(next) - 1; place >= 0; place-- {
@@ -121,10 +128,30 @@ func (r *renegotiation) shrink(rest remainder) []admission.Bucket {
 	return next
 }
 
+// together returns nil, or buckets that are each ideal for a multiple of the bound
+// that the one in force is ideal for.
+func (r *renegotiation) together(rest remainder, stretch float64) []admission.Bucket {
+	next := slices.Clone(r.buckets)
+	for place, old := range slices.Backward(r.buckets) {
+		ideal := rest.curve.share(stretch * 8 * float64(old.Burst) / float64(old.Rate))
+		rate := max(admission.Rate(min(ideal, float64(old.Rate))), rest.curve.rateFor(old.Burst))
+		if place+1 < len(next) {
+			rate = max(rate, next[place+1].Rate+1)
+		}
+		if b, allowed := r.bucket(rest, place, min(roundUp(rate), old.Rate)); allowed {
+			next[place] = b
+		}
+	}
+	if !allNeeded(next) {
+		return nil
+	}
+	return next
+}
+
 // allNeeded reports whether each bucket is the tightest somewhere. One that is not
 // might be left out on the way to the kernel, and the others would change places.
 func allNeeded(buckets []admission.Bucket) bool {
-	return len(tidy(slices.Clone(buckets))) == len(buckets)
+	return slices.Equal(tidy(slices.Clone(buckets)), buckets)
 }
 
 // options returns buckets that may take a place, between the neighbours' rates.
@@ -140,10 +167,7 @@ func (r *renegotiation) options(rest remainder, next []admission.Bucket, place i
 	var options []admission.Bucket
 	for try := range admission.Rate(rateTries + 1) {
 		rate := min(roundUp(low+(high-low)*try/rateTries), high)
-		if was, taken := r.places[rate]; taken && was != place || rate < low && rate != next[place].Rate {
-			continue
-		}
-		if b := r.bucket(rest, place, rate); b.Burst <= old.Burst {
+		if b, allowed := r.bucket(rest, place, rate); allowed && (rate >= low || rate == next[place].Rate) {
 			options = append(options, b)
 		}
 	}

@@ -16,6 +16,8 @@ type layout struct {
 	timeUnit   time.Duration
 	// named says that a header names the columns, and probed that ffprobe wrote them.
 	frames, named, probed bool
+	// grouped says that sizes like 1,234 have a mark between thousands.
+	grouped bool
 }
 
 func findLayout(columns []column, heading []line, separator rune, options Options) (layout, error) {
@@ -33,6 +35,8 @@ func findLayout(columns []column, heading []line, separator rune, options Option
 	if l.probed {
 		l.unit = Bytes
 	}
+	sizes := columns[l.size]
+	l.grouped = l.named && sizes.fractions > 0 && sizes.thousands == sizes.pointed
 	if labels[l.size].scaled() {
 		return l, fmt.Errorf("column %d: sizes must be in bytes or bits, not in thousands or millions of them", l.size+1)
 	}

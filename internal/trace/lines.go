@@ -60,9 +60,15 @@ func (l *lines) next() (line, error) {
 	for l.scanner.Scan() {
 		l.number++
 		text := strings.TrimLeft(l.scanner.Text(), "\uFEFF")
-		if content := strings.TrimLeft(text, " \t,;|\"\x1a\u00a0"); content != "" {
-			return line{l.number, text, content[0] == '#' || content[0] == '%' || strings.HasPrefix(content, "//")}, nil
+		content := strings.TrimLeft(text, " \t,;|\"\x1a\u00a0")
+		if content == "" {
+			continue
 		}
+		found := line{l.number, text, isComment(content)}
+		if !found.comment && strings.Count(text, `"`)%2 == 1 && openCell.MatchString(text) {
+			return found, l.closeCell(&found)
+		}
+		return found, nil
 	}
 	switch err := l.scanner.Err(); {
 	case err == nil:
@@ -72,6 +78,29 @@ func (l *lines) next() (line, error) {
 	default:
 		return line{}, lineError(l.number+1, "%w", err)
 	}
+}
+
+var (
+	// openCell ends inside quotes, where a cell may have line breaks.
+	openCell = regexp.MustCompile(`(^|[,;|\t]) *"([^"]|"")*$`)
+	// sheetError is what a spreadsheet has in place of a value.
+	sheetError = regexp.MustCompile(`^#([A-Z/0]+[!?]|N/A)`)
+)
+
+func isComment(text string) bool {
+	return text[0] == '#' && !sheetError.MatchString(text) || text[0] == '%' || strings.HasPrefix(text, "//") || strings.HasPrefix(text, "```")
+}
+
+func (l *lines) closeCell(open *line) error {
+	parts, size := []string{open.text}, len(open.text)
+	for size < maxLine && l.scanner.Scan() {
+		text := l.scanner.Text()
+		if l.number, parts, size = l.number+1, append(parts, text), size+len(text)+1; strings.Count(text, `"`)%2 == 1 {
+			open.text = strings.Join(parts, " ")
+			return nil
+		}
+	}
+	return lineError(open.number, "a quote is never closed")
 }
 
 // sample returns the first lines, and leaves them to be read again.

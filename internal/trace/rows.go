@@ -196,7 +196,7 @@ func frameRate(sample []item) float64 {
 	for i := range gaps {
 		gaps[i] = sorted[i+1] - sorted[i]
 	}
-	usual, intervals := slices.Sorted(slices.Values(gaps))[(len(gaps)-1)/2], 0.0
+	usual, intervals := slices.Sorted(slices.Values(gaps))[len(gaps)/2], 0.0
 	for i, gap := range gaps {
 		// Only the last frames may wait for others that are beyond the sample.
 		steps := math.Round(gap / usual)

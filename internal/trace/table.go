@@ -83,7 +83,7 @@ func findRows(sample []line, separator rune) (first int, columns []column) {
 	}
 	start := slices.IndexFunc(all, func(cells []string) bool {
 		return len(cells) == usual || !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && !isValue(cell) }) ||
-			len(cells) > 1 && cells[0] == all[typical][0]
+			len(cells) > 1 && (isValue(cells[0]) || cells[0] == all[typical][0])
 	})
 	columns = make([]column, usual)
 	for _, cells := range all[start:] {
@@ -95,8 +95,11 @@ func findRows(sample []line, separator rune) (first int, columns []column) {
 }
 
 func isValue(cell string) bool {
-	_, isNumber := parseNumber(cell)
-	return isNumber
+	_, isValue := parseNumber(cell)
+	if !isValue {
+		_, isValue = parseClock(cell)
+	}
+	return isValue
 }
 
 func (t *table) next(it *item) error {
@@ -109,7 +112,7 @@ func (t *table) next(it *item) error {
 			continue
 		}
 		t.cells = split(t.cells[:0], l.text, t.separator)
-		if !isValue(t.cells[0]) && t.isAside(l) {
+		if _, isNumber := parseNumber(t.cells[0]); !isNumber && t.isAside(l) {
 			continue
 		}
 		it.place = l.number
@@ -129,7 +132,10 @@ func (t *table) parse(it *item) (err error) {
 	// Where a cell is missing or split in two, the others are not in their columns.
 	extra := len(t.cells) > t.width && !t.probed && slices.ContainsFunc(t.cells[t.width:], isValue)
 	if len(t.cells) <= max(t.size, t.time) || extra || t.separator == blanks && len(t.cells) < t.width {
-		return lineError(it.place, "has %d columns, where the other rows have %d", len(t.cells), t.width)
+		return lineError(it.place, "the rows have %d columns, but this one has %d", t.width, len(t.cells))
+	}
+	if size := t.cells[t.size]; t.grouped && mayBeThousands(size) {
+		t.cells[t.size] = size[:len(size)-4] + size[len(size)-3:]
 	}
 	if it.size, err = parseSize(t.cells[t.size]); err != nil {
 		return lineError(it.place, "column %d: the size %.40q %w", t.size+1, t.cells[t.size], err)
@@ -156,8 +162,9 @@ func (t *table) parse(it *item) (err error) {
 type column struct {
 	// The counts are of cells that are not empty, and of those of each kind.
 	cells, numbers, clocks, types, probes int
-	// fractions are not whole, and pointed at least written with a decimal mark.
-	fractions, pointed int
+	// fractions are not whole, pointed are at least written with a decimal mark, and
+	// thousands are like 1,234.
+	fractions, pointed, thousands int
 	// steps are one more than the number before, and falls are less.
 	steps, falls         int
 	first, last, largest float64
@@ -198,6 +205,9 @@ func (c *column) add(cell string) {
 	}
 	if strings.ContainsAny(cell, ".,") {
 		c.pointed++
+	}
+	if mayBeThousands(cell) {
+		c.thousands++
 	}
 }
 
