@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs inside a kind node and joins its pods to the other nodes' in one of three ways:
+# Runs inside a kind node and joins its pods to the other nodes' in one of four ways:
 #
 #   pod-network routed       straight over eth0
 #   pod-network masquerade   the same, from the node's own address
 #   pod-network vxlan        each IP family in a tunnel of that family
+#   pod-network gateway      routed, by way of the last node
 #
 # Line N of /etc/pod-network is "NAME IPV4 IPV6" of the node whose pods are in
 # 10.244.N.0/24 and fd00:10:244:N::/64.
@@ -16,6 +17,8 @@ first_time() {
 	# With no source check on the pods' interfaces, a forged packet gets as far as Dueline.
 	sysctl -qw net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1 net.ipv4.conf.{all,default,eth0}.rp_filter=0 \
 		net.ipv6.conf.default.accept_dad=0
+	# A gateway sends packets back out of eth0, and must not talk its neighbours out of using it.
+	sysctl -qw net.ipv4.conf.{all,eth0}.send_redirects=0
 	mkdir -p /etc/cni/net.d
 	# The MTU leaves room for VXLAN over IPv6.
 	cat >/etc/cni/net.d/10-pods.conflist <<-JSON
@@ -57,6 +60,9 @@ reach() {
 n=0
 while read -r _ address4 address6; do
 	n=$((n + 1))
+	if [ "$mode" = gateway ] && [ "$self" != "$(wc -l </etc/pod-network)" ]; then
+		read -r _ address4 address6 <<<"$(tail -n 1 /etc/pod-network)"
+	fi
 	[ "$n" = "$self" ] || reach "$n" "$address4" "$address6"
 done </etc/pod-network
 

@@ -80,3 +80,28 @@ func TestEachPodGetsItsOwnContract(t *testing.T) {
 	w.checkFlood(flood, linkRate)
 	w.checkMeter(sourceNode, meter, first, second)
 }
+
+func TestMarkedExcessStaysInOrder(t *testing.T) {
+	w := newWorld(t)
+	s := w.startSteady()
+	f := meterFlow(s.sender, s.receiver)
+	f.Name, f.Port, f.Excess = "marked", voicePort+1, "Mark"
+	w.declare(f)
+
+	marked := w.overdrive(s.sender, s.receiver, f)
+	time.Sleep(sample)
+	w.finish(marked)
+	s.stop()
+
+	// As best effort, the excess would wait behind the flood and be overtaken.
+	w.checkOrder(f.Name, marked)
+	d := w.delaysOf(f.Name, marked)
+	c := w.counters(sourceNode, f, len(marked.Departures))
+	t.Logf("%s: %v; the agent counts %+v", f.Name, d, c)
+	if d.percentile(99) > f.Bound {
+		t.Errorf("%s: p99 is over the bound of %v", f.Name, f.Bound)
+	}
+	if c.ExcessPackets < c.ConformingPackets || int64(len(d)) != c.ConformingPackets+c.ExcessPackets {
+		t.Errorf("%s: want more excess than conforming packets, and all of both to arrive", f.Name)
+	}
+}

@@ -35,24 +35,28 @@ type link struct {
 	DSCP  int
 }
 
-// slowLink is the Link that floods fill.
-func slowLink(nodes ...string) link {
-	l := link{Name: "e2e-slow", Rate: linkRate, DSCP: linkDSCP}
+func newLink(name string, rate int, nodes ...string) link {
+	l := link{Name: name, Rate: rate, DSCP: linkDSCP}
 	for _, node := range nodes {
 		l.Hosts = append(l.Hosts, hostnames[node])
 	}
 	return l
 }
 
+// slowLink is the Link that floods fill.
+func slowLink(nodes ...string) link { return newLink("e2e-slow", linkRate, nodes...) }
+
+// fastLink is never the bottleneck.
+func fastLink(nodes ...string) link { return newLink("e2e-fast", 1000*mbit, nodes...) }
+
 // sinkLink brings the switch port toward the sink into every bound.
-func sinkLink() link {
-	return link{Name: "e2e-fast", Rate: 1000 * mbit, DSCP: linkDSCP, Hosts: []string{hostnames[sinkNode]}}
-}
+func sinkLink() link { return fastLink(sinkNode) }
 
 // flow fills in manifests/flow.yaml. From and To are YAML.
 type flow struct {
 	Name, From, To    string
 	Protocol, Excess  string
+	Aggregate         string
 	Port, Rate, Burst int
 	MorePorts         []int
 	Bound             time.Duration

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/netip"
 	"time"
 
@@ -79,6 +80,16 @@ func (w *world) flood(from, to *pod) *stream {
 // On kind, whose nodes share a kernel, they are there already.
 func (w *world) finish(streams ...*stream) {
 	w.Helper()
+	for _, s := range streams {
+		// A busy machine sends more slowly.
+		w.eventually(s.from.Name+" has sent enough", func() error {
+			var count int
+			if err := s.from.order("count", s.ID, &count); err != nil || s.Connections > 0 || count >= enough*3/2 {
+				return err
+			}
+			return fmt.Errorf("it has sent %d packets", count)
+		})
+	}
 	for _, s := range streams {
 		w.must(s.from.order("stop", s.ID, &s.Sent))
 		s.ended = time.Now()

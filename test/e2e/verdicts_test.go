@@ -67,14 +67,33 @@ func (w *world) checkOnTime(f flow, s *stream) {
 // checkWhole asserts that every packet arrived, once and in order.
 func (w *world) checkWhole(name string, s *stream) {
 	w.Helper()
-	if len(s.Arrivals) != len(s.Departures) {
-		w.Errorf("%s: %d packets were sent and %d arrived", name, len(s.Departures), len(s.Arrivals))
+	copies := make([]int, len(s.Departures))
+	for _, a := range s.Arrivals {
+		copies[a.Seq]++
 	}
-	for i, a := range s.Arrivals {
-		if a.Seq != i {
-			w.Errorf("%s: packet %d, sent at %s, arrived in place of packet %d", name, a.Seq, time.Unix(0, a.Sent).Format(time.StampMilli), i)
-			return
+	if seq := slices.IndexFunc(copies, func(n int) bool { return n != 1 }); seq >= 0 {
+		w.Errorf("%s: %d of %d packets arrived; packet %d, sent at %s, arrived %d times",
+			name, len(s.Arrivals), len(copies), seq, time.Unix(0, s.Departures[seq]).Format(time.StampMilli), copies[seq])
+	}
+	w.checkOrder(name, s)
+}
+
+// checkOrder lets one packet in 400 be overtaken. Each veth on the way has a backlog
+// for each CPU, so that happens when a CPU stalls, with or without Dueline.
+func (w *world) checkOrder(name string, s *stream) {
+	w.Helper()
+	var overtaken []time.Duration
+	newest := 0
+	for _, a := range s.Arrivals {
+		if newest = max(newest, a.Seq); a.Seq < newest {
+			overtaken = append(overtaken, time.Duration(a.Received-a.Sent))
 		}
+	}
+	if len(overtaken) > 0 {
+		w.Logf("%s: %d packets were overtaken; the quickest took %v", name, len(overtaken), slices.Min(overtaken))
+	}
+	if len(overtaken) > len(s.Arrivals)/400 {
+		w.Errorf("%s: too many of %d packets are out of order", name, len(s.Arrivals))
 	}
 }
 

@@ -11,6 +11,9 @@ spec:
   {{- with .Bound}}
   delayBound: {{.}}
   {{- end}}
+  {{- with .Aggregate}}
+  aggregate: {{.}}
+  {{- end}}
   {{- with .Excess}}
   excess: {{.}}
   {{- end}}

@@ -28,6 +28,7 @@ func main() {
 
 	mux := http.NewServeMux()
 	mux.Handle("POST /"+token+"/start", order(out.start))
+	mux.Handle("POST /"+token+"/count", order(out.count))
 	mux.Handle("POST /"+token+"/stop", order(out.stop))
 	mux.Handle("POST /"+token+"/received", order(in.report))
 	mux.Handle("POST /"+token+"/clock", order(compareClocks))

@@ -10,6 +10,7 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -27,6 +28,7 @@ type sender struct {
 type running struct {
 	cancel context.CancelFunc
 	done   chan struct{}
+	count  atomic.Int64
 	sent   wire.Sent
 	err    error
 }
@@ -46,7 +48,7 @@ func (s *sender) start(stream wire.Stream) (struct{}, error) {
 		if stream.Connections > 0 {
 			r.err = flood(ctx, stream)
 		} else {
-			r.sent.Departures, r.err = pace(ctx, stream)
+			r.sent.Departures, r.err = pace(ctx, stream, &r.count)
 		}
 		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			r.err = fmt.Errorf("the stream ended by itself after %v", wire.Lifetime)
@@ -55,12 +57,33 @@ func (s *sender) start(stream wire.Stream) (struct{}, error) {
 	return struct{}{}, nil
 }
 
-func (s *sender) stop(id uint64) (wire.Sent, error) {
+func (s *sender) find(id uint64) (*running, error) {
 	s.mu.Lock()
-	r := s.streams[id]
-	s.mu.Unlock()
-	if r == nil {
-		return wire.Sent{}, fmt.Errorf("no stream %d", id)
+	defer s.mu.Unlock()
+	if r := s.streams[id]; r != nil {
+		return r, nil
+	}
+	return nil, fmt.Errorf("no stream %d", id)
+}
+
+// count says how many datagrams a stream has sent so far, or why it has ended.
+func (s *sender) count(id uint64) (int64, error) {
+	r, err := s.find(id)
+	if err != nil {
+		return 0, err
+	}
+	select {
+	case <-r.done:
+		return r.count.Load(), r.err
+	default:
+		return r.count.Load(), nil
+	}
+}
+
+func (s *sender) stop(id uint64) (wire.Sent, error) {
+	r, err := s.find(id)
+	if err != nil {
+		return wire.Sent{}, err
 	}
 	r.cancel()
 	<-r.done
@@ -69,7 +92,7 @@ func (s *sender) stop(id uint64) (wire.Sent, error) {
 
 // pace sends datagrams. It never makes up for a late wake-up, so a busy machine
 // cannot push the stream past its contract.
-func pace(ctx context.Context, stream wire.Stream) ([]int64, error) {
+func pace(ctx context.Context, stream wire.Stream, count *atomic.Int64) ([]int64, error) {
 	dialer := net.Dialer{Control: control(func(fd int) error { return dress(fd, stream) })}
 	if stream.Source != "" {
 		dialer.LocalAddr = &net.UDPAddr{IP: net.ParseIP(stream.Source)}
@@ -89,6 +112,7 @@ func pace(ctx context.Context, stream wire.Stream) ([]int64, error) {
 			return departures, err
 		}
 		departures = append(departures, h.time)
+		count.Add(1)
 		for left := unix.NsecToTimespec(int64(stream.Gap)); errors.Is(unix.Nanosleep(&left, &left), unix.EINTR); {
 		}
 	}

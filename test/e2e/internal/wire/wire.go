@@ -15,7 +15,7 @@ const (
 	// Ports is how many there are.
 	Ports = 32
 	// Lifetime ends a stream that nobody stops.
-	Lifetime = 4 * time.Minute
+	Lifetime = 8 * time.Minute
 )
 
 // Stream is an order to send.
