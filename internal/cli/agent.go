@@ -11,8 +11,6 @@ import (
 	"github.com/dueline/dueline/agent"
 )
 
-var _ = register(newAgentCommand)
-
 func newAgentCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "agent",

@@ -15,8 +15,6 @@ import (
 	"github.com/dueline/dueline/internal/units"
 )
 
-var _ = register(newAnalyzeCommand)
-
 func newAnalyzeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "analyze SCENARIO",

@@ -11,8 +11,6 @@ import (
 	"github.com/dueline/dueline/internal/trace"
 )
 
-var _ = register(newCharacterizeCommand)
-
 func newCharacterizeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "characterize FILE",

@@ -13,8 +13,6 @@ import (
 	"github.com/dueline/dueline/internal/planner"
 )
 
-var _ = register(newCheckCommand)
-
 func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check -f FILE...",
@@ -22,10 +20,9 @@ func newCheckCommand() *cobra.Command {
 		Long: `Say what the controller would decide for some Links and Flows, and touch nothing.
 
 The files may also hold Aggregates, Budgets, Nodes, Pods, Namespaces, Services,
-EndpointSlices and NodePlans.
-Flows are taken oldest first, and otherwise in the order of the
-files. With no Node among them, the nodes are those that the Pods name, or else
-one host; each has every Link, and Flows between CIDRs need no Budget.
+EndpointSlices and NodePlans. Flows are taken oldest first, and otherwise in the
+order of the files. With no Node among them, the nodes are those that the Pods
+name, or else one host; each has every Link, and Flows between CIDRs need no Budget.
 
 The exit status is 0 if everything is admitted, 1 if anything is refused and 2 for
 bad input.`,

@@ -9,8 +9,6 @@ import (
 	"github.com/dueline/dueline/controllers"
 )
 
-var _ = register(newControllerCommand)
-
 func newControllerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "controller",

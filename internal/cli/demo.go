@@ -14,8 +14,6 @@ import (
 	"github.com/dueline/dueline/internal/manifest"
 )
 
-var _ = register(newDemoCommand)
-
 func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",

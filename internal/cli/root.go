@@ -13,13 +13,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-var commands []func() *cobra.Command
-
-func register(command func() *cobra.Command) bool {
-	commands = append(commands, command)
-	return true
-}
-
 // errRefused ends a command with status 1 after it has printed its verdicts.
 var errRefused = errors.New("refused")
 
@@ -77,8 +70,9 @@ func newRoot(program string) *cobra.Command {
 	if strings.HasPrefix(filepath.Base(program), "kubectl-") {
 		root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl dueline"}
 	}
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(
+		newAgentCommand(), newAnalyzeCommand(), newCharacterizeCommand(), newCheckCommand(), newControllerCommand(),
+		newDemoCommand(), newShapeCommand(), newSimulateCommand(), newUninstallCommand(), newVersionCommand(),
+	)
 	return root
 }

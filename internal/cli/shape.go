@@ -16,8 +16,6 @@ import (
 	"github.com/dueline/dueline/shaper"
 )
 
-var _ = register(newShapeCommand)
-
 func newShapeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "shape (-f FILE... | --remove)",

@@ -11,8 +11,6 @@ import (
 	"github.com/dueline/dueline/internal/sim"
 )
 
-var _ = register(newSimulateCommand)
-
 func newSimulateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "simulate SCENARIO",

@@ -11,8 +11,6 @@ import (
 	"github.com/dueline/dueline/internal/uninstall"
 )
 
-var _ = register(newUninstallCommand)
-
 func newUninstallCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "uninstall",

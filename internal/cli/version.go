@@ -8,8 +8,6 @@ import (
 	"github.com/dueline/dueline/internal/version"
 )
 
-var _ = register(newVersionCommand)
-
 func newVersionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "version",
