@@ -44,7 +44,8 @@ func fadingFilm() string {
 func TestCharacterizeHasThePromisedJSON(t *testing.T) {
 	for _, c := range []struct{ stdin, args, want string }{
 		{twoCalls(), "", "{100 [{80000 200}] [{10.0.0.2 5004 50} {10.0.0.1 4000 50}]}"},
-		{twoCalls(), "--all --overhead 0", "{100 [{90510 224}] [{ 0 100}]}"},
+		// 11,200 bytes in 100/99 of 0.98 s are 90,514.3 bit/s, and no bucket is slower than the mean.
+		{twoCalls(), "--all --overhead 0", "{100 [{90520 224}] [{ 0 100}]}"},
 		{twoCalls(), "--flow 2 --headroom 10%", "{100 [{44000 110}] [{10.0.0.1 4000 50}]}"},
 		{twoCalls(), "--top 1", "{100 [{80000 200}] [{10.0.0.2 5004 50}]}"},
 		{"8000\n8000\n8000\n", "--fps 10 --unit bits --overhead 0 --pacing burst", "{3 [{80000 1000}] [{ 0 3}]}"},
