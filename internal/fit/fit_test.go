@@ -101,8 +101,8 @@ func TestOneBoundNeedsOneBucketAndLosesNoStream(t *testing.T) {
 
 func TestASteadyStreamGetsItsRateAndOnePacket(t *testing.T) {
 	var trains []trace.Train
-	for i := range time.Duration(50) {
-		trains = append(trains, trace.Train{At: i * 20 * time.Millisecond, Packets: 1, Size: 200, Last: 200})
+	for i := range 50 {
+		trains = append(trains, trace.Train{At: time.Duration(i) * 20 * time.Millisecond, Packets: 1, Size: 200, Last: 200})
 	}
 	if got, want := thesisGoal.Best(recordAll(Recorder{}, trains).Curve), []admission.Bucket{{Rate: 80e3, Burst: 200}}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

@@ -274,6 +274,7 @@ func (w *world) wantCondition(conditions []metav1.Condition, kind, reason string
 	c := meta.FindStatusCondition(conditions, kind)
 	if c == nil {
 		w.t.Fatalf("there is no %s condition", kind)
+		return
 	}
 	if holds := reason == kind || reason == v1alpha1.ReasonOverlap; c.Reason != reason || holds != (c.Status == metav1.ConditionTrue) {
 		w.t.Errorf("%s is %s for %s, want %s: %s", kind, c.Status, c.Reason, reason, c.Message)

@@ -20,8 +20,9 @@ const (
 
 // The limits of the options.
 const (
-	MinMTU, MaxMTU = 68, 65535
-	MaxOverhead    = 4096
+	MinMTU      = 68
+	MaxMTU      = 65535
+	MaxOverhead = 4096
 )
 
 // TimeUnits returns the values of Options.TimeUnit by name.

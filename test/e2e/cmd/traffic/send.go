@@ -113,7 +113,10 @@ func pace(ctx context.Context, stream wire.Stream, count *atomic.Int64) ([]int64
 		}
 		departures = append(departures, h.time)
 		count.Add(1)
-		for left := unix.NsecToTimespec(int64(stream.Gap)); errors.Is(unix.Nanosleep(&left, &left), unix.EINTR); {
+		for left := unix.NsecToTimespec(int64(stream.Gap)); ; {
+			if !errors.Is(unix.Nanosleep(&left, &left), unix.EINTR) {
+				break
+			}
 		}
 	}
 	return departures, nil
