@@ -103,7 +103,7 @@ func (n *node) send(random *rand.Rand, arrivals []keyed) (sent []keyed) {
 				p.key = p.at
 			}
 			offset := p.key - busySince + n.stage.Lead
-			if p.band = min(max(int64(offset/n.stage.Quantum), 0), 511); !n.hop.ByArrival && (offset < 0 || offset >= 512*n.stage.Quantum) {
+			if p.band = min(max(int64(offset/n.stage.Quantum), 0), 479); !n.hop.ByArrival && (offset < 0 || offset >= 480*n.stage.Quantum) {
 				n.clamped++
 			}
 			behind, _ := slices.BinarySearchFunc(queue, p.band+1, func(q keyed, band int64) int { return cmp.Compare(q.band, band) })

@@ -7,11 +7,11 @@ import (
 	"time"
 )
 
-// What a node can tell apart. Inside an aggregate it has aggregateBands bands, each
-// one quantum of keys wide. The lag in a packet is a small float, rounded so that the
+// What a node can tell apart. Inside an aggregate its bands span aggregateBands
+// quanta of keys, and none is wider than one. The lag in a packet is a small float, rounded so that the
 // next key is never earlier than the true one.
 const (
-	aggregateBands = 512
+	aggregateBands = 480
 	minQuantum     = 1 << 10 * time.Nanosecond
 
 	stampResolution = 1 << 14 * time.Nanosecond

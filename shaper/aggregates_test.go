@@ -230,7 +230,8 @@ func TestAggregateServesItsBandsInOrder(t *testing.T) {
 	n := newNode(t)
 	const size = 100
 	a := Aggregate{Name: "calls", Class: Bucket{10 * kbit, size}, Quantum: 10 * time.Millisecond}
-	bands := []uint16{0, 505, 460, 430, 80, 55, 20, 4}
+	// These count quanta. The finer bands at the start add up to 28 to each.
+	bands := []uint16{0, 477, 432, 402, 52, 27, 2, 1}
 	var flows []Flow
 	for _, band := range bands {
 		flows = append(flows, member(roomy(fmt.Sprint(band), udpTo(5000+band)...), 8*size*100/Rate(max(band, 1))))

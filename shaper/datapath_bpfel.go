@@ -293,6 +293,7 @@ type bpfShare struct {
 	PeriodDue uint64
 	Origin    uint64
 	QuantumNs uint64
+	FineFrom  uint64
 }
 
 type bpfSighting struct {

@@ -70,7 +70,7 @@ type Aggregate struct {
 	// Class limits what is served ahead of the link's flows. The rest is served behind
 	// them, and ahead of best effort.
 	Class Bucket
-	// Keys are told apart in 512 steps of Quantum, from Lead before the start of the
+	// Keys are told apart over 480 times Quantum, from Lead before the start of the
 	// aggregate's busy period.
 	Quantum, Lead time.Duration
 	// Number, from 1 to 32, names the aggregate in stamps.

@@ -9,7 +9,7 @@ type AggregatePlan struct {
 	// Class limits what is served ahead of the link's flows. The rest is served
 	// behind them, and ahead of best effort.
 	Class BucketPlan `json:"class"`
-	// QuantumNanoseconds is the width of each of the 512 bands of keys.
+	// QuantumNanoseconds is the width of the widest band of keys.
 	QuantumNanoseconds int64 `json:"quantumNanoseconds"`
 	// LeadNanoseconds is how long before a busy period its first band starts.
 	// +optional

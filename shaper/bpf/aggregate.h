@@ -10,6 +10,11 @@
 #include "stamp.h"
 #include "transit.h"
 
+/* The first FINE_QUANTA quanta of a busy period have FINE_SPLIT bands each. That
+ * leaves room for the 480 quanta in all that admission relies on. */
+#define FINE_QUANTA 4
+#define FINE_SPLIT 8
+
 /* Advances a flow's guaranteed rate clock (equation 1). The remainder is carried,
  * so the clock of a flow that never rests does not drift. */
 static __always_inline __u64 advance_clock(__u32 slot, __u64 rate, __u64 bytes, __u64 now)
@@ -63,7 +68,10 @@ __noinline int keep_order(struct __sk_buff *skb, __u32 lane_key, __u64 key)
 }
 
 /* Keys count from the start of the aggregate's busy period, less the lead. A new
- * quantum takes over only then, when there is no packet that it could reorder. */
+ * quantum takes over only then, when there is no packet that it could reorder.
+ *
+ * The quantum suits the longest busy period, and most are far shorter. So the keys
+ * just after the start get finer bands. No band is wider than a quantum. */
 static __always_inline __u32 aggregate_band(const struct lane *lane, const struct aggregate *aggregate,
 					    struct share *share, __u64 key, __u64 bytes, __u64 now)
 {
@@ -76,10 +84,15 @@ static __always_inline __u32 aggregate_band(const struct lane *lane, const struc
 		share->period_due = now + lane->stall_ns;
 		share->origin = since(aggregate->lead_ns, now);
 		share->quantum_ns = aggregate->quantum_ns;
+		share->fine_from = now;
 	}
 	share->queued++;
 	share->period_due += busy + busy / 64;
-	__u64 band = since(share->origin, key) / share->quantum_ns;
+	__u64 fine = since(share->fine_from, key);
+
+	if (fine > FINE_QUANTA * share->quantum_ns)
+		fine = FINE_QUANTA * share->quantum_ns;
+	__u64 band = (since(share->origin, key) + (FINE_SPLIT - 1) * fine) / share->quantum_ns;
 
 	bpf_spin_unlock(&share->lock);
 	return band < AGGREGATE_BANDS ? band : AGGREGATE_BANDS - 1;

@@ -158,6 +158,8 @@ struct share {
 	__u64 period_due;
 	__u64 origin; /* the first key of band zero */
 	__u64 quantum_ns;
+	/* The first key of the finer bands. */
+	__u64 fine_from;
 };
 
 struct contract {

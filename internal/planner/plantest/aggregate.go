@@ -68,7 +68,7 @@ func checkSource(link *v1alpha1.LinkPlan) error {
 			return fmt.Errorf("the clocks of %s run at %d bit/s, beyond %+v", flow.Aggregate, clocks[flow.Aggregate], plan)
 		case flow.ClockRateBitsPerSecond*int64(all.pods) < all.rate():
 			return fmt.Errorf("the clock of %s is slower than its contract", flow.Name)
-		case early(flow) > 512*float64(plan.QuantumNanoseconds)/1e9:
+		case early(flow) > 480*float64(plan.QuantumNanoseconds)/1e9:
 			return fmt.Errorf("%s runs ahead of the last band", flow.Name)
 		}
 	}

@@ -499,8 +499,8 @@ spec:
                             format: int32
                             type: integer
                           quantumNanoseconds:
-                            description: QuantumNanoseconds is the width of each of
-                              the 512 bands of keys.
+                            description: QuantumNanoseconds is the width of the widest
+                              band of keys.
                             format: int64
                             type: integer
                           relay:
