@@ -85,7 +85,10 @@ func FuzzFit(f *testing.F) {
 			t.Fatal(err)
 		}
 		var packets []Point
-		for p := range r.Packets() {
+		for p, err := range r.Packets() {
+			if err != nil {
+				t.Fatal(err)
+			}
 			packets = append(packets, Point{p.At, p.Size})
 		}
 		if i := firstExcess(packets, first, steps, onTime); i >= 0 {
