@@ -11,8 +11,8 @@ import (
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
-// markUnprogrammed sets Programmed to false on every Flow and Link, which nothing
-// else is left to do.
+// markUnprogrammed sets Programmed to false on every Flow, Aggregate and Link, which
+// nothing else is left to do.
 func (u uninstaller) markUnprogrammed(ctx context.Context) error {
 	var flows v1alpha1.FlowList
 	if err := u.list(ctx, &flows); err != nil {
@@ -24,6 +24,20 @@ func (u uninstaller) markUnprogrammed(ctx context.Context) error {
 		meta.SetStatusCondition(&flow.Status.Conditions, uninstalled(flow))
 		flow.Status.Bound, flow.Status.Terms, flow.Status.Rate, flow.Status.ServedPods = "", nil, "", 0
 		if err := u.client.Status().Patch(ctx, flow, patch); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+	}
+
+	var aggregates v1alpha1.AggregateList
+	if err := u.list(ctx, &aggregates); err != nil {
+		return err
+	}
+	for i := range aggregates.Items {
+		aggregate := &aggregates.Items[i]
+		patch := client.MergeFrom(aggregate.DeepCopy())
+		meta.SetStatusCondition(&aggregate.Status.Conditions, uninstalled(aggregate))
+		aggregate.Status.Members, aggregate.Status.Reserved, aggregate.Status.Used, aggregate.Status.Hops = 0, "", "", nil
+		if err := u.client.Status().Patch(ctx, aggregate, patch); client.IgnoreNotFound(err) != nil {
 			return err
 		}
 	}
@@ -41,7 +55,7 @@ func (u uninstaller) markUnprogrammed(ctx context.Context) error {
 			return err
 		}
 	}
-	fmt.Fprintln(u.Progress, "Marked every Flow and Link as not programmed.")
+	fmt.Fprintln(u.Progress, "Marked every Flow, Aggregate and Link as not programmed.")
 	return nil
 }
 

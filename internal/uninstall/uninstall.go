@@ -56,7 +56,7 @@ type uninstaller struct {
 }
 
 // Run stops the controller, has the agents clear their nodes, deletes the
-// NodePlans, and marks Flows and Links as no longer programmed. It can be repeated.
+// NodePlans, and marks the users' objects as no longer programmed. It can be repeated.
 func Run(ctx context.Context, config *rest.Config, options Options) (Result, error) {
 	scheme := runtime.NewScheme()
 	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
@@ -76,7 +76,7 @@ func Run(ctx context.Context, config *rest.Config, options Options) (Result, err
 	}
 	// No object may claim a guarantee once the first node has dropped it.
 	if err := u.markUnprogrammed(ctx); err != nil {
-		return Result{}, fmt.Errorf("updating the status of Flows and Links: %w", err)
+		return Result{}, fmt.Errorf("updating the status of Flows, Aggregates and Links: %w", err)
 	}
 	result, err := u.clearNodes(ctx)
 	if err != nil {

@@ -68,6 +68,10 @@ func TestKustomizeInstallAndUninstall(t *testing.T) {
 	flow.Status.Bound = "4ms"
 	meta.SetStatusCondition(&flow.Status.Conditions, metav1.Condition{Type: v1alpha1.ConditionProgrammed, Status: metav1.ConditionTrue, Reason: "Programmed"})
 	must(t, c.Client.Status().Update(t.Context(), flow))
+	aggregate := &v1alpha1.Aggregate{ObjectMeta: metav1.ObjectMeta{Name: "east"}}
+	must(t, c.Client.Create(t.Context(), aggregate))
+	aggregate.Status.Reserved, aggregate.Status.Conditions = "10Mbit/s", flow.Status.Conditions
+	must(t, c.Client.Status().Update(t.Context(), aggregate))
 
 	wantUntouched := func(t *testing.T) {
 		t.Helper()
@@ -106,6 +110,11 @@ func TestKustomizeInstallAndUninstall(t *testing.T) {
 		must(t, c.Client.Get(t.Context(), client.ObjectKeyFromObject(flow), &after))
 		if !meta.IsStatusConditionFalse(after.Status.Conditions, v1alpha1.ConditionProgrammed) || after.Status.Bound != "" {
 			t.Errorf("the Flow still claims %+v", after.Status)
+		}
+		var shared v1alpha1.Aggregate
+		must(t, c.Client.Get(t.Context(), client.ObjectKeyFromObject(aggregate), &shared))
+		if !meta.IsStatusConditionFalse(shared.Status.Conditions, v1alpha1.ConditionProgrammed) || shared.Status.Reserved != "" {
+			t.Errorf("the Aggregate still claims %+v", shared.Status)
 		}
 	})
 

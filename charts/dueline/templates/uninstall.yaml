@@ -31,10 +31,10 @@ rules:
   resources: [nodeplans]
   verbs: [list, patch, delete]
 - apiGroups: [dueline.io]
-  resources: [flows, links]
+  resources: [aggregates, flows, links]
   verbs: [list]
 - apiGroups: [dueline.io]
-  resources: [flows/status, links/status]
+  resources: [aggregates/status, flows/status, links/status]
   verbs: [patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
