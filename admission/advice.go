@@ -87,7 +87,7 @@ func (l *Ledger) tightestBound(flow Flow) time.Duration {
 		return l.fits(later)
 	}
 	tightest := leastAbove(flow.Bound, exactly, fits)
-	if o := l.running(); tightest > 0 && o.discipline != FIFO && o.discipline != EDF {
+	if o := l.running(); tightest > 0 && o.discipline != FIFO && o.discipline != EDF && !o.discipline.RateBased() {
 		// A longer bound can mean a later class, in which the flow misses even that
 		// bound. So bisection may have passed over a tighter one.
 		if bound := l.climb(flow, o, tightest); bound < tightest && fits(bound) {

@@ -22,10 +22,14 @@ type site struct {
 	// link is as plain flows see it.
 	link   Link
 	visits []*visit
-	// classes has the plain visits in order of key, unless the link is VirtualClock.
+	// classes has the plain visits in order of key, unless the link is rate-based.
 	classes [][]*visit
 	groups  []*group
 	largest Size
+	// strict says that the link is served as by static priority.
+	strict bool
+	// limit is the size of the queue, or zero.
+	limit Size
 
 	// position is the site's place in the analysis, from 1.
 	position int
@@ -56,7 +60,8 @@ func newAnalysis(network Network, flows []*placement, memory memory, hasty bool)
 		for hop, index := range b.tightest.Path {
 			s := sites[index]
 			if s == nil {
-				s = &site{index: index, link: network[index].Link, memory: memory, hasty: hasty}
+				s = &site{index: index, link: network[index].Link, limit: network[index].QueueLimit, memory: memory, hasty: hasty}
+				s.strict = s.link.order().strict()
 				sites[index], a.sites = s, append(a.sites, s)
 			}
 			b.visits[hop] = visit{bundle: b, hop: hop, site: s, buckets: buckets[hop*len(b.hull):][:len(b.hull)]}
@@ -198,7 +203,7 @@ func (s *site) step() (raised bool, failed *failure) {
 
 // serve sets the guarantee of each visit. It stops at a failure that is certain.
 func (s *site) serve() *failure {
-	if s.link.Discipline == VirtualClock {
+	if s.link.Discipline.RateBased() {
 		s.serveByClock()
 	} else if failed := s.servePlain(); failed != nil {
 		return failed
@@ -208,7 +213,7 @@ func (s *site) serve() *failure {
 			return tooBursty(s.index)
 		}
 	}
-	return nil
+	return s.checkLimit()
 }
 
 func (b *bundle) check() *failure {

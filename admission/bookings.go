@@ -69,6 +69,9 @@ func (b *bookings) test(n int) *failure {
 			return &failure{Refusal: noBound("its aggregate keeps packets only roughly in order, and that has no bound")}
 		}
 		for _, link := range p.Path {
+			if refusal := b.network[link].Discipline.withoutBound(); refusal != nil {
+				return &failure{Refusal: refusal, links: []int{link}}
+			}
 			rate, limit := Rate(b.load(link).clocks.atMost(1000*int64(MaxRate))), b.network[link].reservable()
 			if rate > limit {
 				return &failure{Refusal: &Refusal{Cause: RateExceeded, Rate: rate, Reservable: limit}, links: []int{link}}
@@ -185,7 +188,7 @@ func recordClasses(network Network, flows []*placement, classes []map[*Aggregate
 	crossing := map[int][]*placement{}
 	for _, p := range flows {
 		for _, link := range p.Path {
-			if network[link].Discipline != VirtualClock {
+			if !network[link].Discipline.RateBased() {
 				crossing[link] = append(crossing[link], p)
 			}
 		}

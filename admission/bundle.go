@@ -72,7 +72,7 @@ func (b *bundle) aggregate() *Aggregate { return b.tightest.Aggregate }
 func bundleUp(network Network, flows []*placement) ([]*bundle, *placement) {
 	bundles, lanes := make([]*bundle, 0, len(flows)), make(map[string]*bundle, len(flows))
 	for _, p := range flows {
-		merges := p.Aggregate == nil && !network.crossesVirtualClock(p.Path)
+		merges := p.Aggregate == nil && !network.crossesRateBased(p.Path)
 		b := lanes[p.lane]
 		if b == nil || !merges {
 			b = &bundle{hull: p.hull, copies: p.copies(), tightest: p, latency: network.latency(p.Path)}

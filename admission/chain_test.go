@@ -57,7 +57,7 @@ func TestNoPacketCrossesAChainLaterThanItsBound(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		network := make(Network, between(t, 2, 4, "links"))
 		for i := range network {
-			network[i] = Segment{drawLink(t), between[time.Duration](t, 0, 500, "latency")}
+			network[i] = Segment{Link: drawLink(t), Latency: between[time.Duration](t, 0, 500, "latency")}
 		}
 		var requests []Request
 		for _, f := range drawFlows(t, network[0].Link, byteRate*9/10) {

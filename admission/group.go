@@ -16,17 +16,17 @@ type group struct {
 	slack time.Duration
 }
 
-// formGroups finds the link's groups and, unless it is VirtualClock, takes their
+// formGroups finds the link's groups and, unless it is rate-based, takes their
 // classes out of what the plain flows see.
 func (s *site) formGroups() *Refusal {
-	byClock := s.link.Discipline == VirtualClock
+	byClock := s.link.Discipline.RateBased()
 	for _, v := range s.visits {
 		if v.aggregate() == nil || byClock && (v.hop == 0 || v.last()) {
 			continue
 		}
 		i := slices.IndexFunc(s.groups, func(g *group) bool { return g.Aggregate == v.aggregate() })
 		if i < 0 {
-			i, s.groups = len(s.groups), append(s.groups, &group{Aggregate: v.aggregate(), site: s, slack: s.slack()})
+			i, s.groups = len(s.groups), append(s.groups, &group{Aggregate: v.aggregate(), site: s})
 		}
 		g := s.groups[i]
 		v.group, g.visits = g, append(g.visits, v)
@@ -54,8 +54,8 @@ func (s *site) formGroups() *Refusal {
 }
 
 // reserved reports whether the group has a class, whose rate holds from the start of any
-// backlog. Under Virtual Clock it does not: a group that has used idle time pays it back.
-func (g *group) reserved() bool { return g.site.link.Discipline != VirtualClock }
+// backlog. On a rate-based link it need not: a group that has used idle time may pay it back.
+func (g *group) reserved() bool { return !g.site.link.Discipline.RateBased() }
 
 // keyed reports whether the order in a reserved class is anything but that of arrival.
 func (g *group) keyed() bool {
@@ -108,7 +108,7 @@ func (v *visit) leaveBy(late, together time.Duration) {
 	v.late, v.together, v.guarantee = late, together, guarantee{wait: max(late-v.previous().late, 0)}
 }
 
-// outwaits is what a VirtualClock link adds to a group's [Stream.Late]. However far its
+// outwaits is what a rate-based link adds to a group's [Stream.Late]. However far its
 // clock has run ahead, the group gets all the time that the other flows cannot fill.
 func (g *group) outwaits() time.Duration {
 	s := g.site

@@ -18,6 +18,8 @@ type Ledger struct {
 	inForce order
 	// queues holds the flows under each order that has been tried of late.
 	queues map[order]*queue
+	// slacks are those of a rate-based link, until its flows change.
+	slacks *slacks
 }
 
 type entry struct {
@@ -33,13 +35,13 @@ func NewLedger(link Link) (*Ledger, error) {
 	if err := link.validate(); err != nil {
 		return nil, err
 	}
-	if !link.Discipline.rotates() {
+	if !link.Discipline.HasRotation() {
 		link.Rotation = 0
 	}
 	return &Ledger{
 		link:    link,
 		entries: map[string]entry{},
-		inForce: order{link.Discipline, link.Rotation},
+		inForce: link.order(),
 		queues:  map[order]*queue{},
 	}, nil
 }
@@ -119,7 +121,7 @@ func (l *Ledger) change(c contract, copies int64) {
 	} else {
 		delete(l.entries, id)
 	}
-	l.copies += copies
+	l.copies, l.slacks = l.copies+copies, nil
 	l.total.add(c.hull, copies)
 	for _, q := range l.queues {
 		q.add(c, copies)
@@ -172,6 +174,9 @@ func (l *Ledger) running() order {
 func (l *Ledger) Schedule() Schedule {
 	o := l.running()
 	schedule := Schedule{Discipline: o.discipline, Rotation: o.rotation}
+	if !l.link.hasChoice() {
+		schedule = Schedule{Discipline: l.link.Discipline, Rotation: l.link.Rotation}
+	}
 	if bands := l.link.Ladder.Bands; bands > 0 {
 		schedule.Intervals = 1
 		if classes := len(l.queue(o).classes); o.discipline.rotates() && classes > 0 {
@@ -182,9 +187,13 @@ func (l *Ledger) Schedule() Schedule {
 }
 
 // Class returns the class, from 1, of the ledger's flows with this bound: under
-// RPQ and RPQPlus the bound in whole units of Δ, and otherwise its rank.
+// RPQ and RPQPlus the bound in whole units of Δ, and otherwise its rank. A
+// rate-based link has one class.
 func (l *Ledger) Class(bound time.Duration) int64 {
 	o := l.running()
+	if o.discipline.RateBased() {
+		return 1
+	}
 	if o.discipline.rotates() {
 		return o.key(bound) / int64(o.rotation)
 	}
@@ -203,6 +212,10 @@ func (l *Ledger) Delay(flow Flow) (time.Duration, bool) {
 	c := newContract(flow)
 	if _, found := l.entries[c.identity()]; !found {
 		return 0, false
+	}
+	if l.link.Discipline.RateBased() {
+		delay := l.clockedDelay(c)
+		return delay, delay <= MaxDuration
 	}
 	return l.queue(l.running()).delay(c.rank, c.smallest)
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func (s *site) formClasses() {
-	if s.link.Discipline == VirtualClock {
+	if s.link.Discipline.RateBased() {
 		return
 	}
 	o := s.link.order()
@@ -68,7 +68,7 @@ func (s *site) servePlain() *failure {
 			v.lag = time.Duration(tooLong)
 			for _, offered := range services {
 				rate, lag := offered.leaves(v)
-				v.rate, v.lag = rate, min(v.lag, lag)
+				v.rate, v.lag = rate, min(v.lag, lag+s.link.hold())
 			}
 		}
 	}
@@ -81,7 +81,7 @@ func (s *site) wait(q *queue, v *visit) time.Duration {
 	rank := v.tightest.local[v.hop]
 	if len(v.visits) == 1 {
 		smallest = v.tightest.smallest
-		if allowed := v.tightest.Bound - v.latency; s.hasty && q.keeps(rank, smallest, allowed) {
+		if allowed := v.tightest.Bound - v.latency; s.hasty && s.limit == 0 && q.keeps(rank, smallest, allowed) {
 			return allowed
 		}
 	}

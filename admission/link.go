@@ -1,41 +1,19 @@
 package admission
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 )
 
-// Discipline is the order in which a link serves its queue.
-type Discipline string
-
-// The disciplines that have a test.
-const (
-	// FIFO serves packets as they arrive.
-	FIFO Discipline = "FIFO"
-	// StaticPriority serves the flows with the shortest bound first.
-	StaticPriority Discipline = "StaticPriority"
-	// EDF serves the packet with the earliest deadline.
-	EDF Discipline = "EDF"
-	// RPQ serves a packet of class p that arrives in rotation interval e in the
-	// order of e+p, and equals as they arrive.
-	RPQ Discipline = "RPQ"
-	// RPQPlus is RPQ with ties going to the smaller p.
-	RPQPlus Discipline = "RPQPlus"
-	// VirtualClock serves packets in the order of their flows' guaranteed rate
-	// clocks. Only a [Network] has a test for it.
-	VirtualClock Discipline = "VirtualClock"
-)
-
-func (d Discipline) rotates() bool { return d == RPQ || d == RPQPlus }
-
-// Link is a server that sends one packet at a time and is never idle while one
-// waits. With only Rate and Discipline it is the ideal link of the literature.
+// Link is a server that sends one packet at a time, and is idle only if its discipline
+// offers none. With only Rate and Discipline it is the ideal link of the literature.
 type Link struct {
 	Rate       Rate
 	Discipline Discipline
-	// Rotation is Δ for RPQ and RPQPlus. On a ladder it may be zero, and the
-	// ledger then chooses it.
+	// Rotation is the interval of a discipline that [Discipline.HasRotation]. On a
+	// ladder it may be zero, and the ledger then chooses it.
 	Rotation time.Duration
 	// Blocking is the most that traffic below every flow can send once a flow's
 	// packet is waiting.
@@ -79,20 +57,32 @@ func (l Link) reservable() Rate {
 // marked is the most that marked packets add to the work ahead of any other.
 func (l Link) marked() Size { return sentIn(l.Rate, l.ExcessDelay) }
 
-func (l Link) validate() error {
-	switch l.Discipline {
-	case FIFO, StaticPriority, RPQPlus:
-	case EDF, RPQ:
-		if l.Ladder.Bands > 0 {
-			return fmt.Errorf("a ladder cannot serve %s", l.Discipline)
-		}
-	default:
-		return fmt.Errorf("there is no test for the discipline %q", l.Discipline)
+// hold is the longest that the link keeps a packet back from a queue that it then serves in order.
+func (l Link) hold() time.Duration {
+	if l.Discipline == StopAndGo {
+		return l.Rotation
 	}
+	return 0
+}
+
+// order is how the exact test sees the link.
+func (l Link) order() order {
+	d := cmp.Or(l.Discipline.traits().testedAs, l.Discipline)
+	if !d.rotates() {
+		return order{discipline: d}
+	}
+	return order{d, l.Rotation}
+}
+
+func (l Link) validate() error {
 	switch {
+	case l.Discipline.traits().name == "":
+		return fmt.Errorf("there is no test for the discipline %q", l.Discipline)
+	case l.Ladder.Bands > 0 && !l.Discipline.traits().ladder:
+		return fmt.Errorf("a ladder cannot serve %s", l.Discipline)
 	case l.Rate <= 0 || l.Rate > MaxRate:
 		return fmt.Errorf("the link's rate %d is not between 1 and %d bit/s", l.Rate, MaxRate)
-	case l.Discipline.rotates() && l.Rotation == 0 && l.Ladder.Bands == 0:
+	case l.Discipline.HasRotation() && l.Rotation == 0 && l.Ladder.Bands == 0:
 		return fmt.Errorf("%s needs a rotation interval or a ladder", l.Discipline)
 	case l.Blocking < 0 || l.Blocking > MaxSize:
 		return fmt.Errorf("the blocking %d is not between 0 and %d bytes", l.Blocking, MaxSize)

@@ -24,7 +24,8 @@ func (b *bundle) multiplexedOnce() time.Duration {
 	for i := range b.visits {
 		v := &b.visits[i]
 		// Marked packets can keep a FIFO queue busy for ever, so they have no burst to count.
-		if v.group != nil || v.site.link.Discipline == VirtualClock || v.site.link.ExcessDelay > 0 || len(b.visits) == 1 {
+		link := &v.site.link
+		if v.group != nil || link.Discipline.RateBased() || link.hold() > 0 || link.ExcessDelay > 0 || len(b.visits) == 1 {
 			return time.Duration(tooLong)
 		}
 		s := v.share()
@@ -37,12 +38,12 @@ func (b *bundle) multiplexedOnce() time.Duration {
 
 // behind reports whether another visit to the same link can do more than block this one.
 func (v *visit) behind(other *visit) bool {
-	return other.group == nil && (v.site.link.Discipline != StaticPriority || other.key <= v.key)
+	return other.group == nil && (!v.site.strict || other.key <= v.key)
 }
 
 func (v *visit) share() share {
 	rank := func(v *visit) int64 {
-		if v.site.link.Discipline != StaticPriority {
+		if !v.site.strict {
 			return 0
 		}
 		return v.key

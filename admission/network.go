@@ -16,6 +16,9 @@ type Network []Segment
 type Segment struct {
 	Link
 	Latency time.Duration
+	// QueueLimit is the most that the flows may have waiting, or zero for no limit.
+	// Flows are admitted only while they cannot fill it.
+	QueueLimit Size
 }
 
 // Request is a flow with its path. Its bound is from end to end.
@@ -27,7 +30,7 @@ type Request struct {
 	Aggregate *Aggregate
 }
 
-// Aggregate is the identity of flows that links schedule as one. A VirtualClock link
+// Aggregate is the identity of flows that links schedule as one. A rate-based link
 // does so between the first and the last link of a member's path, and any other link
 // gives the aggregate an [AggregateClass] with no headroom.
 type Aggregate struct {
@@ -142,7 +145,7 @@ func (n Network) validate(requests []Request) error {
 	}
 	var copies int64
 	for i, r := range requests {
-		if err := errors.Join(r.validate(), n.validatePath(r.Path)); err != nil {
+		if err := errors.Join(r.validate(), n.validatePath(r)); err != nil {
 			return fmt.Errorf("request %d: %w", i, err)
 		}
 		if copies += r.copies(); copies > MaxCount {
@@ -158,21 +161,25 @@ func (s Segment) validate() error {
 		return fmt.Errorf("the latency %v is not between 0 and %v", s.Latency, 2*MaxDuration)
 	case s.Ladder != Ladder{}:
 		return errors.New("a network's link cannot have a ladder")
-	case s.Discipline == VirtualClock && s.Priority != Bucket{}:
-		return errors.New("a VirtualClock link cannot have priority traffic")
-	case s.Discipline == VirtualClock:
-		s.Discipline = FIFO
+	case s.QueueLimit < 0 || s.QueueLimit > MaxSize:
+		return fmt.Errorf("the queue limit %d is not between 0 and %d bytes", s.QueueLimit, MaxSize)
+	case s.Discipline.RateBased() && s.Priority != Bucket{}:
+		return fmt.Errorf("a network's %s link cannot have priority traffic", s.Discipline)
 	}
 	return s.Link.validate()
 }
 
-func (n Network) validatePath(path []int) error {
+func (n Network) validatePath(r Request) error {
+	path := r.Path
 	if len(path) == 0 || len(path) > maxHops {
 		return fmt.Errorf("a path must have from 1 to %d links, not %d", maxHops, len(path))
 	}
 	for i, link := range path {
 		if link < 0 || link >= len(n) || slices.Contains(path[:i], link) {
 			return fmt.Errorf("link %d is not in the network, or is twice on the path", link)
+		}
+		if d := n[link].Discipline; r.Aggregate != nil && !d.ServesAggregates() {
+			return fmt.Errorf("link %d is %s, which does not serve aggregates", link, d)
 		}
 	}
 	return nil
@@ -185,13 +192,6 @@ func (n Network) latency(path []int) (sum time.Duration) {
 	return sum
 }
 
-func (n Network) crossesVirtualClock(path []int) bool {
-	return slices.ContainsFunc(path, func(link int) bool { return n[link].Discipline == VirtualClock })
-}
-
-func (l Link) order() order {
-	if !l.Discipline.rotates() {
-		return order{discipline: l.Discipline}
-	}
-	return order{l.Discipline, l.Rotation}
+func (n Network) crossesRateBased(path []int) bool {
+	return slices.ContainsFunc(path, func(link int) bool { return n[link].Discipline.RateBased() })
 }

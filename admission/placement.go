@@ -130,7 +130,7 @@ func (b *bookings) plain(r *Request, index int, local []time.Duration) *placemen
 	var lane []byte
 	for i, link := range r.Path {
 		lane = binary.AppendVarint(lane, int64(link))
-		if b.network[link].Discipline != VirtualClock {
+		if !b.network[link].Discipline.RateBased() {
 			lane = binary.AppendVarint(lane, b.network[link].order().key(local[i]))
 		}
 	}
@@ -143,11 +143,11 @@ func (b *bookings) plain(r *Request, index int, local []time.Duration) *placemen
 }
 
 // member gives a member of an aggregate the least clock rate at which the delays that
-// depend on that rate take a percentage of its time. A VirtualClock link leaves no choice.
+// depend on that rate take a percentage of its time. A rate-based link leaves no choice.
 func (b *bookings) member(r *Request, index int, percent int) *placement {
 	p := newPlacement(r, index)
 	p.local = split(b.queueing(r), b.weights(r))
-	if b.network.crossesVirtualClock(r.Path) {
+	if b.network.crossesRateBased(r.Path) {
 		return p
 	}
 	allowed, fastest := b.queueing(r)*time.Duration(percent)/100, MaxRate

@@ -108,7 +108,7 @@ func (q *queue) missed(newcomer time.Duration) (deadline, bool) {
 func (q *queue) missedIn(p int) (deadline, bool) {
 	if p < len(q.classes) {
 		for _, d := range q.classes[p].hardest {
-			if !q.tag(p, d.smallest).meets(int64(d.bound)) {
+			if !q.meets(p, d.smallest, d.bound) {
 				return d, true
 			}
 		}
@@ -121,7 +121,12 @@ func (q *queue) missedIn(p int) (deadline, bool) {
 func (q *queue) keeps(rank time.Duration, smallest Size, d time.Duration) bool {
 	q.index()
 	p, found := q.find(rank)
-	return found && q.tag(p, smallest).meets(int64(d))
+	return found && q.meets(p, smallest, d)
+}
+
+// meets takes a link that holds packets back as if it held them all for the longest time.
+func (q *queue) meets(p int, smallest Size, d time.Duration) bool {
+	return d > q.link.hold() && q.tag(p, smallest).meets(int64(d-q.link.hold()))
 }
 
 // delay returns the worst-case delay of a packet in the class of a bound.
@@ -137,7 +142,7 @@ func (q *queue) delay(rank time.Duration, smallest Size) (time.Duration, bool) {
 		if q.delays == nil {
 			q.delays = map[delayKey]int64{}
 		}
-		delay = q.tag(p, smallest).worstDelay()
+		delay = q.tag(p, smallest).worstDelay() + int64(q.link.hold())
 		q.delays[key] = delay
 	}
 	if delay >= tooLong {

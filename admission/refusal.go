@@ -75,8 +75,11 @@ func (l *Ledger) explain(newcomer time.Duration) *Refusal {
 	if rate, limit := l.Reserved(), l.link.reservable(); rate > limit {
 		return &Refusal{Cause: RateExceeded, Rate: rate, Reservable: limit}
 	}
+	if d := l.link.Discipline; d.RateBased() || d.withoutBound() != nil {
+		return l.clockedRefusal(newcomer)
+	}
 	// Blame the order that the link asks for: its bounds first, and then its bands.
-	o := order{l.link.Discipline, l.link.Rotation}
+	o := l.link.order()
 	if o.undecided() {
 		o = order{discipline: StaticPriority}
 		if orders := l.candidates(); len(orders) > 0 {

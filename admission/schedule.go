@@ -27,6 +27,9 @@ func (l *Ledger) choose(newcomer time.Duration) (order, bool) {
 	if l.copies == 0 {
 		return l.inForce, true
 	}
+	if d := l.link.Discipline; d.RateBased() || d.withoutBound() != nil {
+		return l.inForce, l.clockedRefusal(newcomer) == nil
+	}
 	keeps := func(o order) bool {
 		_, missed := l.queue(o).missed(newcomer)
 		return !missed

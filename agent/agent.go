@@ -2,7 +2,7 @@
 // the plan's status what is in force.
 //
 // The kernel does not depend on the agent: shaping goes on while the agent or the
-// API server is away.
+// API server is away. Only a link with a userspace engine needs the agent to run.
 package agent
 
 import (

@@ -31,6 +31,8 @@ const (
 	// retryInterval is for faults that can clear with no event, such as a pod that
 	// has not yet answered ARP.
 	retryInterval = 5 * time.Second
+	// signOffPatience is well within a pod's grace period.
+	signOffPatience = 3 * time.Second
 	// stuckAfter is far longer than any sync that is making progress.
 	stuckAfter = 5 * time.Minute
 )
@@ -48,6 +50,7 @@ type syncer struct {
 
 	// plan is the last one seen. It stays in force for a while after it is deleted.
 	plan        *v1alpha1.NodePlan
+	outcome     nodeplan.Outcome
 	absentSince time.Time
 	countedAt   time.Time
 	lastFaults  string
@@ -88,6 +91,7 @@ func (s *syncer) run(ctx context.Context) error {
 		rested := time.After(max(minRest, min(time.Since(start), time.Second)))
 		select {
 		case <-ctx.Done():
+			s.signOff(ctx)
 			return nil
 		case <-changed:
 		case <-s.kernel.Changed():
@@ -113,6 +117,7 @@ func (s *syncer) sync(ctx context.Context) time.Duration {
 	s.plan, s.absentSince = current, time.Time{}
 
 	outcome := s.apply(&current.Spec)
+	s.outcome = outcome
 	withCounters := time.Since(s.countedAt) >= s.interval
 	if withCounters {
 		s.countedAt = time.Now()
@@ -124,6 +129,31 @@ func (s *syncer) sync(ctx context.Context) time.Duration {
 		return min(next, retryInterval)
 	}
 	return next
+}
+
+// signOff says that the links with a userspace engine are about to lose it.
+func (s *syncer) signOff(ctx context.Context) {
+	if s.plan == nil {
+		return
+	}
+	stopping := false
+	for i, link := range s.plan.Spec.Links {
+		if link.Userspace != "" {
+			stopping = true
+			s.outcome.Links[i].Fault = &v1alpha1.Fault{
+				Reason: v1alpha1.ReasonEngineStopped, Message: "the agent has stopped, so packets are policed but not queued",
+			}
+		}
+	}
+	if !stopping {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), signOffPatience)
+	defer cancel()
+	last := &v1alpha1.NodePlan{ObjectMeta: s.plan.ObjectMeta, Status: newStatus(s.plan, s.outcome, s.bootID)}
+	if err := s.reporter.write(ctx, last); err != nil {
+		s.log.Error(err, "Cannot report that the engine stops")
+	}
 }
 
 func (s *syncer) syncAbsent() time.Duration {

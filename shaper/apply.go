@@ -17,6 +17,8 @@ type run struct {
 	tc    *tc.Tc
 	store *store
 	plan  *Plan
+	// engines are the Shaper's, which outlast the run.
+	engines engines
 
 	host  *host
 	state state
@@ -106,7 +108,7 @@ func (r *run) program() error {
 		return err
 	}
 	r.checkPaths()
-	return errors.Join(r.sweepLanes((*lane).queued), r.detachUnwanted())
+	return errors.Join(r.sweepLanes((*lane).hasLadder), r.sweepEngines(), r.detachUnwanted())
 }
 
 // sweepLanes takes away the lanes that the plan no longer has, and the ladders that
@@ -140,6 +142,9 @@ func (r *run) remove() error {
 		}
 	}
 	r.hooks = nil
+	if err := r.sweepEngines(); err != nil {
+		return err
+	}
 	if err := r.removeDevices(func(string) bool { return false }); err != nil {
 		return err
 	}
@@ -169,6 +174,8 @@ func needs(option string, err error) error {
 
 func programmingFault(err error) *Fault {
 	switch {
+	case errors.As(err, &noTUN{}):
+		return faultf(reasonNoEngine, "the userspace engine cannot run, so packets pass unshaped: %v", err)
 	// The verifier refuses a program with EACCES.
 	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES) && !errors.As(err, &missingFeature{}):
 		return faultf(reasonFailed, "%v (this takes the capabilities NET_ADMIN, BPF and PERFMON)", err)

@@ -21,6 +21,7 @@ const lastSlot = 2 * slot(bpfLimitMAX_CONTRACTS)
 type contract struct {
 	bpfContract
 	lane *lane
+	flow *Flow
 	pace htbClass
 }
 
@@ -136,7 +137,7 @@ func (r *run) holders(lane *lane, flow *Flow) (holders []holder, fault *Fault) {
 }
 
 func newContract(lane *lane, flow *Flow) contract {
-	c := contract{lane: lane, bpfContract: bpfContract{
+	c := contract{lane: lane, flow: flow, bpfContract: bpfContract{
 		LateNs:     uint64(flow.Late),
 		Lane:       uint32(lane.key),
 		MaxPacket:  uint32(min(flow.MaxPacket, maxPacket)),
@@ -153,9 +154,7 @@ func newContract(lane *lane, flow *Flow) contract {
 	row, _ := slices.BinarySearch(lane.rows, flow.Class)
 	c.Rows = [2]uint16{uint16(row), uint16(row)}
 
-	buckets := slices.SortedFunc(slices.Values(flow.Buckets), func(a, b Bucket) int {
-		return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
-	})
+	buckets := slices.SortedFunc(slices.Values(flow.Buckets), slowerBucket)
 	for i, bucket := range buckets {
 		c.Buckets[i].Rate, c.Buckets[i].Depth = bucket.encode()
 	}
@@ -164,6 +163,10 @@ func newContract(lane *lane, flow *Flow) contract {
 		c.pace = paceClass(lane.link, buckets[0])
 	}
 	return c
+}
+
+func slowerBucket(a, b Bucket) int {
+	return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Burst, b.Burst))
 }
 
 // keepPlaces arranges the buckets for an edit. What is used of a bucket stays with

@@ -97,8 +97,22 @@ type bpfDatagram struct {
 type bpfDevice uint32
 
 const (
-	bpfDeviceDEVICE_SPLITTER bpfDevice = 0
-	bpfDeviceDEVICE_PACER    bpfDevice = 1
+	bpfDeviceDEVICE_SPLITTER     bpfDevice = 0
+	bpfDeviceDEVICE_PACER        bpfDevice = 1
+	bpfDeviceDEVICE_ENGINE       bpfDevice = 536870912
+	bpfDeviceDEVICE_ENGINE_SPARE bpfDevice = 1073741824
+)
+
+type bpfKind uint32
+
+const (
+	bpfKindKIND_NEIGHBOR    bpfKind = 0
+	bpfKindKIND_CONFORMING  bpfKind = 1
+	bpfKindKIND_MARKED      bpfKind = 2
+	bpfKindKIND_CONTROL     bpfKind = 3
+	bpfKindKIND_BEST_EFFORT bpfKind = 4
+	bpfKindKIND_PROBE       bpfKind = 5
+	bpfKindKIND_DROPPED     bpfKind = 6
 )
 
 type bpfLane struct {
@@ -125,7 +139,8 @@ type bpfLane struct {
 	Dscp        uint8
 	OneClass    uint8
 	Stamps      uint8
-	Pad         [6]uint8
+	Engine      uint8
+	Pad         [5]uint8
 }
 
 type bpfLimit uint32
@@ -210,6 +225,18 @@ type bpfObservation struct {
 		Level uint64
 		Peak  uint64
 	}
+}
+
+type bpfParcel struct {
+	_            structs.HostLayout
+	Zero         [14]uint8
+	Slot         uint16
+	Kind         uint32
+	Lane         uint32
+	Time         uint32
+	Priority     uint32
+	QueueMapping uint32
+	Mark         uint32
 }
 
 type bpfPod struct {
@@ -383,18 +410,22 @@ const (
 	bpfProgDlDepart     = "dl_depart"
 	bpfProgDlEgress     = "dl_egress"
 	bpfProgDlGate       = "dl_gate"
+	bpfProgDlHand       = "dl_hand"
 	bpfProgDlIngress    = "dl_ingress"
 	bpfProgDlLevel0     = "dl_level0"
 	bpfProgDlLevel1     = "dl_level1"
 	bpfProgDlLevel2     = "dl_level2"
 	bpfProgDlPace       = "dl_pace"
 	bpfProgDlResume     = "dl_resume"
+	bpfProgDlReturn     = "dl_return"
 	bpfProgDlTag        = "dl_tag"
 	bpfProgDlTop        = "dl_top"
 	bpfVarInjectedClock = "injected_clock"
 	bpfVarUnusedBand    = "unused_band"
 	bpfVarUnusedDevice  = "unused_device"
+	bpfVarUnusedKind    = "unused_kind"
 	bpfVarUnusedLimit   = "unused_limit"
+	bpfVarUnusedParcel  = "unused_parcel"
 	bpfVarUnusedSlot    = "unused_slot"
 	bpfVarUnusedSubject = "unused_subject"
 	bpfVarUnusedTag     = "unused_tag"
@@ -445,12 +476,14 @@ type bpfProgramSpecs struct {
 	DlDepart  *ebpf.ProgramSpec `ebpf:"dl_depart"`
 	DlEgress  *ebpf.ProgramSpec `ebpf:"dl_egress"`
 	DlGate    *ebpf.ProgramSpec `ebpf:"dl_gate"`
+	DlHand    *ebpf.ProgramSpec `ebpf:"dl_hand"`
 	DlIngress *ebpf.ProgramSpec `ebpf:"dl_ingress"`
 	DlLevel0  *ebpf.ProgramSpec `ebpf:"dl_level0"`
 	DlLevel1  *ebpf.ProgramSpec `ebpf:"dl_level1"`
 	DlLevel2  *ebpf.ProgramSpec `ebpf:"dl_level2"`
 	DlPace    *ebpf.ProgramSpec `ebpf:"dl_pace"`
 	DlResume  *ebpf.ProgramSpec `ebpf:"dl_resume"`
+	DlReturn  *ebpf.ProgramSpec `ebpf:"dl_return"`
 	DlTag     *ebpf.ProgramSpec `ebpf:"dl_tag"`
 	DlTop     *ebpf.ProgramSpec `ebpf:"dl_top"`
 }
@@ -486,7 +519,9 @@ type bpfVariableSpecs struct {
 	InjectedClock *ebpf.VariableSpec `ebpf:"injected_clock"`
 	UnusedBand    *ebpf.VariableSpec `ebpf:"unused_band"`
 	UnusedDevice  *ebpf.VariableSpec `ebpf:"unused_device"`
+	UnusedKind    *ebpf.VariableSpec `ebpf:"unused_kind"`
 	UnusedLimit   *ebpf.VariableSpec `ebpf:"unused_limit"`
+	UnusedParcel  *ebpf.VariableSpec `ebpf:"unused_parcel"`
 	UnusedSlot    *ebpf.VariableSpec `ebpf:"unused_slot"`
 	UnusedSubject *ebpf.VariableSpec `ebpf:"unused_subject"`
 	UnusedTag     *ebpf.VariableSpec `ebpf:"unused_tag"`
@@ -562,7 +597,9 @@ type bpfVariables struct {
 	InjectedClock *ebpf.Variable `ebpf:"injected_clock"`
 	UnusedBand    *ebpf.Variable `ebpf:"unused_band"`
 	UnusedDevice  *ebpf.Variable `ebpf:"unused_device"`
+	UnusedKind    *ebpf.Variable `ebpf:"unused_kind"`
 	UnusedLimit   *ebpf.Variable `ebpf:"unused_limit"`
+	UnusedParcel  *ebpf.Variable `ebpf:"unused_parcel"`
 	UnusedSlot    *ebpf.Variable `ebpf:"unused_slot"`
 	UnusedSubject *ebpf.Variable `ebpf:"unused_subject"`
 	UnusedTag     *ebpf.Variable `ebpf:"unused_tag"`
@@ -575,12 +612,14 @@ type bpfPrograms struct {
 	DlDepart  *ebpf.Program `ebpf:"dl_depart"`
 	DlEgress  *ebpf.Program `ebpf:"dl_egress"`
 	DlGate    *ebpf.Program `ebpf:"dl_gate"`
+	DlHand    *ebpf.Program `ebpf:"dl_hand"`
 	DlIngress *ebpf.Program `ebpf:"dl_ingress"`
 	DlLevel0  *ebpf.Program `ebpf:"dl_level0"`
 	DlLevel1  *ebpf.Program `ebpf:"dl_level1"`
 	DlLevel2  *ebpf.Program `ebpf:"dl_level2"`
 	DlPace    *ebpf.Program `ebpf:"dl_pace"`
 	DlResume  *ebpf.Program `ebpf:"dl_resume"`
+	DlReturn  *ebpf.Program `ebpf:"dl_return"`
 	DlTag     *ebpf.Program `ebpf:"dl_tag"`
 	DlTop     *ebpf.Program `ebpf:"dl_top"`
 }
@@ -590,12 +629,14 @@ func (p *bpfPrograms) Close() error {
 		p.DlDepart,
 		p.DlEgress,
 		p.DlGate,
+		p.DlHand,
 		p.DlIngress,
 		p.DlLevel0,
 		p.DlLevel1,
 		p.DlLevel2,
 		p.DlPace,
 		p.DlResume,
+		p.DlReturn,
 		p.DlTag,
 		p.DlTop,
 	)

@@ -150,15 +150,18 @@ func (r *run) removeDevices(wanted func(name string) bool) error {
 }
 
 func (r *run) removeDevice(link netlink.Link) error {
-	index := link.Attrs().Index
 	// A macvlan or a veth's peer may have gone with an earlier device.
 	if err := netlink.LinkDel(link); err != nil && !errors.Is(err, unix.ENODEV) {
 		return fmt.Errorf("delete %s: %w", link.Attrs().Name, err)
 	}
-	r.host.links = slices.DeleteFunc(r.host.links, func(l netlink.Link) bool { return l == link })
-	delete(r.host.byIndex, index)
-	delete(r.host.qdiscs, index)
+	r.forgetDevice(link)
 	return nil
+}
+
+func (r *run) forgetDevice(link netlink.Link) {
+	r.host.links = slices.DeleteFunc(r.host.links, func(l netlink.Link) bool { return l == link })
+	delete(r.host.byIndex, link.Attrs().Index)
+	delete(r.host.qdiscs, link.Attrs().Index)
 }
 
 func hasBacklog(link netlink.Link) bool {

@@ -37,7 +37,7 @@ func (r *run) ensureLadder(lane *lane) error {
 	if err != nil {
 		return err
 	}
-	if existed && before.Queued != 0 && !found.intactPlaces[0] {
+	if existed && before.Queued != 0 && before.Engine == 0 && !found.intactPlaces[0] {
 		r.repaired("rebuilt the queues of %s", lane.device.Attrs().Name)
 	}
 	// The kernel cannot change a live HTB's size table.
@@ -73,6 +73,14 @@ func (r *run) ensureLadder(lane *lane) error {
 	return r.state.devices.put(uint32(lane.key), uint32(device.Attrs().Index))
 }
 
+func (l *Link) bestEffortLimit() Size {
+	return max(sentIn(bestEffortDelay, l.Rate), 4*l.frame(), 2*l.Offload)
+}
+
+func (l *Link) controlLimit() Size {
+	return l.frame() + l.ControlBand.Burst + sentIn(controlDelay, l.ControlBand.Rate)
+}
+
 // sizeFIFOs bounds the queues that no flow's policer does. If the lane's settings are
 // unchanged, a wrong size is someone else's doing.
 func (r *run) sizeFIFOs(w *tcWriter, lane *lane, ladder netlink.Link, unchanged bool) error {
@@ -86,8 +94,8 @@ func (r *run) sizeFIFOs(w *tcWriter, lane *lane, ladder netlink.Link, unchanged 
 		major  int
 		limit  Size
 	}{
-		{bestEffortClass, bestEffortMajor, max(sentIn(bestEffortDelay, link.Rate), 4*link.frame(), 2*link.Offload)},
-		{controlClass, controlMajor, link.frame() + link.ControlBand.Burst + sentIn(controlDelay, link.ControlBand.Rate)},
+		{bestEffortClass, bestEffortMajor, link.bestEffortLimit()},
+		{controlClass, controlMajor, link.controlLimit()},
 	} {
 		if limit := min(fifo.limit, math.MaxInt32); have[fifo.parent] != limit {
 			if unchanged {

@@ -61,6 +61,14 @@ func newLane(link *Link, report *LinkReport, device netlink.Link, ingress bool) 
 // queued is false for arrivals that only have rate limits, which need no queue.
 func (l *lane) queued() bool { return !l.ingress || len(l.rows) > 0 }
 
+func (l *lane) hasEngine() bool { return l.queued() && l.link.Engine != "" }
+
+func (l *lane) hasLadder() bool { return l.queued() && l.link.Engine == "" }
+
+func (l *lane) marks() bool {
+	return slices.ContainsFunc(l.Flows, func(flow Flow) bool { return flow.MarkExcess })
+}
+
 func (l *Link) frame() Size { return Size(l.MTU) + l.Overhead }
 
 func (l *lane) config(host *host, table uint8) bpfLane {
@@ -74,9 +82,10 @@ func (l *lane) config(host *host, table uint8) bpfLane {
 		Table:      table,
 		Queued:     flag(l.queued()),
 		OneClass:   flag(len(l.rows) == 1),
+		Engine:     flag(l.hasEngine()),
 		Stamps:     flag(link.Stamps),
 	}
-	if slices.ContainsFunc(l.Flows, func(flow Flow) bool { return flow.MarkExcess }) {
+	if l.marks() {
 		config.ExcessDepth = min(mulDiv(uint64(link.ExcessDelay), uint64(link.Rate), 1), maxExcessDepth)
 	}
 	config.Neighbor.Rate, config.Neighbor.Depth = link.NeighborBand.encode()
@@ -111,8 +120,8 @@ func (r *run) programLane(lane *lane, want *compiled) error {
 	lane.existed = existed
 	lane.overheadChanged = existed && Size(before.Overhead) != lane.link.Overhead
 	if lane.queued() {
-		if err := r.ensureLadder(lane); err != nil {
-			// Packets pass by a missing ladder, and are still policed.
+		if err := r.ensureQueue(lane, want); err != nil {
+			// Packets pass by a missing queue, and are still policed.
 			lane.report.Fault = programmingFault(err)
 			if errors.Is(err, netlink.ErrDumpInterrupted) {
 				return err
@@ -146,6 +155,13 @@ func (r *run) programLane(lane *lane, want *compiled) error {
 		r.awaitIdle(lane.key)
 	}
 	return nil
+}
+
+func (r *run) ensureQueue(lane *lane, want *compiled) error {
+	if lane.hasEngine() {
+		return r.ensureEngine(lane, want)
+	}
+	return r.ensureLadder(lane)
 }
 
 // orderChanges reports whether the plan would put a packet in another band than

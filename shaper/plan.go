@@ -49,6 +49,10 @@ type Link struct {
 	DSCP *uint8
 	// ExcessDelay is α: how much marked packets may add to a conforming one's wait.
 	ExcessDelay time.Duration
+	// Engine, if set, is a discipline such as WFQ, which this process then runs in place
+	// of the kernel's queues, for as long as its [Shaper] is open. The link can have no
+	// aggregates.
+	Engine string
 	// Aggregates share the link's egress with its flows.
 	Aggregates []Aggregate
 	// Stamps is for every link of a cluster in which some aggregate has gateways.
@@ -95,7 +99,8 @@ type Relay struct {
 
 // Lane is one direction of a link. A packet of class p that arrives in interval e
 // of a busy period is served in the order of (e+p, p), which is that of Wrege's
-// RPQ+. One interval gives static priority.
+// RPQ+. One interval gives static priority. For an engine, Rotation is the discipline's
+// Δ, frame or round.
 type Lane struct {
 	Rotation  time.Duration
 	Intervals int
@@ -127,6 +132,9 @@ type Flow struct {
 	// Class is zero for a member of an aggregate, and for a plain rate limit, whose
 	// packets are best effort.
 	Class int64
+	// Bound is the deadline of a flow with a class, and Hint how long any other would like
+	// to wait. Only an engine reads them.
+	Bound, Hint time.Duration
 	// Aggregate names the one that the flow is a member of, at ClockRate for each pod.
 	Aggregate string
 	ClockRate Rate

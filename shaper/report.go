@@ -44,6 +44,7 @@ const (
 	reasonSpeed          = "RateAboveSpeed"
 	reasonForeignShaper  = "ForeignShaper"
 	reasonKernel         = "KernelFeatureMissing"
+	reasonNoEngine       = "EngineUnavailable"
 	reasonFailed         = "ProgrammingFailed"
 	reasonLimit          = "LimitExceeded"
 	reasonNoPodInterface = "PodInterfaceNotFound"

@@ -20,15 +20,16 @@ type Shaper struct {
 	ns      *namespace
 	watcher *watcher
 
-	mu    sync.Mutex
-	tc    *tc.Tc
-	store *store
+	mu      sync.Mutex
+	tc      *tc.Tc
+	store   *store
+	engines engines
 }
 
 // Open takes charge of the calling thread's network namespace, and changes nothing
 // in it. Only one Shaper can be open in a namespace at a time.
 func Open(options Options) (_ *Shaper, err error) {
-	s := &Shaper{}
+	s := &Shaper{engines: engines{}}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, s.Close())
@@ -64,7 +65,7 @@ func (s *Shaper) Apply(plan Plan) (report Report, err error) {
 	var repairs []string
 	// A listing fails if the kernel's tables change under it.
 	for range 5 {
-		run := &run{tc: s.tc, store: s.store, plan: &plan}
+		run := &run{tc: s.tc, store: s.store, plan: &plan, engines: s.engines}
 		err = s.ns.do(run.apply)
 		repairs = append(repairs, run.report.Repairs...)
 		report = Report{Links: run.report.Links, Repairs: repairs}
@@ -104,7 +105,8 @@ func (s *Shaper) Read() (reading Reading, err error) {
 // have changed, so that the plan should be applied again.
 func (s *Shaper) Changed() <-chan struct{} { return s.watcher.changed }
 
-// Close lets go of the namespace. Shaping goes on; applying the zero Plan ends it.
+// Close lets go of the namespace. Shaping goes on, but for links with an engine, whose
+// packets are from then on only policed. Applying the zero Plan ends it all.
 func (s *Shaper) Close() (err error) {
 	s.closing.Do(func() { err = s.close() })
 	return err
@@ -118,6 +120,7 @@ func (s *Shaper) close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.store != nil {
+		errs = append(errs, s.engines.stop(s.store, 0, func(laneKey) bool { return false }))
 		s.store.close()
 	}
 	if s.tc != nil {

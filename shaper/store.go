@@ -37,7 +37,7 @@ type store struct {
 // programNames tell Dueline's programs from the others on a hook.
 var programNames = []string{
 	bpfProgDlEgress, bpfProgDlIngress, bpfProgDlTag, bpfProgDlResume, bpfProgDlDepart,
-	bpfProgDlGate, bpfProgDlTop, bpfProgDlLevel0, bpfProgDlLevel1, bpfProgDlLevel2, bpfProgDlPace,
+	bpfProgDlGate, bpfProgDlTop, bpfProgDlLevel0, bpfProgDlLevel1, bpfProgDlLevel2, bpfProgDlPace, bpfProgDlHand, bpfProgDlReturn,
 }
 
 func newStore(bpffs, namespace string, options Options) *store {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"github.com/dueline/dueline/internal/sched"
 )
 
 // Within these, the policer's arithmetic cannot overflow.
@@ -79,7 +81,24 @@ func (l *Link) validate() error {
 			ids[id] = true
 		}
 	}
-	return errors.Join(l.validateAggregates(ids), validateMatches(l.Control), validatePrefixes(l.Stampers))
+	return errors.Join(l.validateEngine(), l.validateAggregates(ids), validateMatches(l.Control), validatePrefixes(l.Stampers))
+}
+
+func (l *Link) validateEngine() error {
+	switch {
+	case l.Engine == "":
+		return nil
+	case !sched.Discipline(l.Engine).Known():
+		return fmt.Errorf("there is no discipline %q", l.Engine)
+	case len(l.Aggregates) > 0:
+		return errors.New("the engine serves no aggregates")
+	}
+	for _, flow := range slices.Concat(l.Egress.Flows, l.Ingress.Flows) {
+		if flow.Class > 0 && flow.Bound <= 0 || flow.Hint < 0 {
+			return fmt.Errorf("flow %q: the engine needs a positive bound with a class, and no negative hint", flow.ID)
+		}
+	}
+	return nil
 }
 
 // validateAggregates takes the IDs of the link's flows.

@@ -59,6 +59,8 @@ const (
 	ReasonNoAgent = "NoAgent"
 	// ReasonNodeNotReady is for a node whose state cannot be known.
 	ReasonNodeNotReady = "NodeNotReady"
+	// ReasonEngineStopped is the fault of a link whose userspace engine has ended with its agent.
+	ReasonEngineStopped = "EngineStopped"
 	// ReasonPending is for a plan that an agent has yet to apply.
 	ReasonPending = "Pending"
 	// ReasonPlanRejected is for a NodePlan that the API server would not store.

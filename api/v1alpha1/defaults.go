@@ -8,6 +8,7 @@ func (l *Link) Default() {
 	spec.Discipline = cmp.Or(spec.Discipline, DisciplineRPQPlus)
 	spec.Overhead = cmp.Or(spec.Overhead, new(int32(38)))
 	spec.HostLatency = cmp.Or(spec.HostLatency, "1ms")
+	spec.EngineLatency = cmp.Or(spec.EngineLatency, "2ms")
 	spec.Propagation = cmp.Or(spec.Propagation, "100us")
 	spec.ExcessDelay = cmp.Or(spec.ExcessDelay, "2ms")
 	spec.ReservablePercent = cmp.Or(spec.ReservablePercent, new(int32(90)))

@@ -43,6 +43,7 @@ type FlowList struct {
 // +kubebuilder:validation:XValidation:rule=`!has(self.from.cidr) || !has(self.to) || !has(self.to.cidr) || self.from.cidr.contains(':') == self.to.cidr.contains(':')`,message="must be of the same IP family as from.cidr",fieldPath=".to.cidr"
 // +kubebuilder:validation:XValidation:rule=`!has(self.excess) || self.excess != 'Mark' || has(self.delayBound) && !has(self.aggregate)`,message="Mark needs a delayBound, and cannot be used in an aggregate",fieldPath=".excess"
 // +kubebuilder:validation:XValidation:rule=`!has(self.aggregate) || has(self.delayBound)`,message="needs a delayBound",fieldPath=".aggregate"
+// +kubebuilder:validation:XValidation:rule=`!has(self.delayHint) || !has(self.delayBound)`,message="cannot be used with a delayBound",fieldPath=".delayHint"
 // +kubebuilder:validation:XValidation:rule=`has(self.observe) && self.observe || has(self.traffic) && (has(self.traffic.buckets) || has(self.traffic.peakRate) || has(self.traffic.frame) || has(self.traffic.spacing) || has(self.traffic.dbind))`,message="at least one of buckets, peakRate, frame, spacing and dbind, unless the Flow observes",fieldPath=".traffic",reason=FieldValueRequired
 type FlowSpec struct {
 	// From is who sends: pods of this namespace, or a range of addresses.
@@ -89,6 +90,13 @@ type FlowSpec struct {
 	// +optional
 	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self != 0 : !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) >= duration('1ns') && duration(self) <= duration('1h')`,message="must be above zero and at most 1h; leave it out for a plain rate limit"
 	DelayBound Duration `json:"delayBound,omitempty"`
+
+	// DelayHint is how long the packets of a plain rate limit would like to wait at
+	// most, on a Link with the discipline CEDF or REDBoston. It promises nothing.
+	// All other traffic there has a hint of 100ms.
+	// +optional
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
+	DelayHint Duration `json:"delayHint,omitempty"`
 
 	// Excess is what happens to packets beyond the contract. BestEffort sends them
 	// with no promise, so later conforming packets may overtake them. Drop drops

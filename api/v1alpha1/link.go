@@ -12,6 +12,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:printcolumn:name="Rate",type=string,JSONPath=`.status.rate`
 // +kubebuilder:printcolumn:name="Reserved",type=string,JSONPath=`.status.reserved`
 // +kubebuilder:printcolumn:name="Discipline",type=string,JSONPath=`.spec.discipline`
+// +kubebuilder:printcolumn:name="Engine",type=string,JSONPath=`.status.engine`
 // +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.status.nodes`
 // +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
 // +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].reason`
@@ -62,13 +63,17 @@ type LinkSpec struct {
 	// Discipline is the order in which guaranteed packets are served. RPQPlus
 	// comes close to earliest deadline first, and admits the most. StaticPriority
 	// always serves the tighter bound first. FIFO serves in order of arrival.
+	// The kernel runs those three. Any other runs in the agent's userspace engine,
+	// which is slower, carries no Aggregates, and does not shape while the agent is
+	// down. CEDF and REDBoston have no bound, and admit no Flow that asks for one.
 	// +optional
 	// +kubebuilder:default=RPQPlus
 	Discipline Discipline `json:"discipline,omitempty"`
 
 	// Rotation is the interval to which RPQPlus rounds deadlines, from 10us to 1h.
-	// By default the controller chooses one that fits the flows. The other
-	// disciplines ignore it.
+	// By default the controller chooses one that fits the flows. It is also that
+	// of RPQ, the frame of StopAndGo and HRR, and the round of DRR, WSDRR and WSDPRR,
+	// where the default is 1ms. The other disciplines ignore it.
 	// +optional
 	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self != 0 : !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) >= duration('10us') && duration(self) <= duration('1h')`,message="must be from 10us to 1h"
 	Rotation Duration `json:"rotation,omitempty"`
@@ -88,6 +93,13 @@ type LinkSpec struct {
 	// +kubebuilder:default="1ms"
 	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
 	HostLatency Duration `json:"hostLatency,omitempty"`
+
+	// EngineLatency is added to hostLatency if the discipline runs in the userspace
+	// engine: the time allowed for the agent to wake up, from 0 to 1h.
+	// +optional
+	// +kubebuilder:default="2ms"
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$') || duration(self) <= duration('1h')`,message="must be at most 1h"
+	EngineLatency Duration `json:"engineLatency,omitempty"`
 
 	// Propagation is the time that a packet takes to cross the idle network, from
 	// 0 to 1h. It is part of every bound.
@@ -132,15 +144,3 @@ type LinkSpec struct {
 	// +kubebuilder:validation:items:Maximum=65535
 	ControlPorts []int32 `json:"controlPorts,omitzero"`
 }
-
-// Discipline is the order in which a link serves guaranteed packets.
-//
-// +kubebuilder:validation:Enum=RPQPlus;StaticPriority;FIFO
-type Discipline string
-
-// The disciplines that a Link can have.
-const (
-	DisciplineRPQPlus        Discipline = "RPQPlus"
-	DisciplineStaticPriority Discipline = "StaticPriority"
-	DisciplineFIFO           Discipline = "FIFO"
-)

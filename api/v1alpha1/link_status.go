@@ -12,6 +12,9 @@ type LinkStatus struct {
 	// +listType=map
 	// +listMapKey=type
 	Conditions []metav1.Condition `json:"conditions,omitempty"`
+	// Engine is Kernel or, for a discipline that the kernel lacks, Userspace.
+	// +optional
+	Engine Engine `json:"engine,omitempty"`
 	// Rate is the rate in force, such as "1Gbit/s": the lowest, where nodes differ.
 	// +optional
 	Rate string `json:"rate,omitempty"`

@@ -96,6 +96,10 @@ type LinkPlan struct {
 	// a conforming one.
 	// +optional
 	ExcessDelayNanoseconds int64 `json:"excessDelayNanoseconds,omitempty"`
+	// Userspace, if set, is the discipline that the agent's engine runs in place of
+	// the kernel's queues.
+	// +optional
+	Userspace Discipline `json:"userspace,omitempty"`
 	// Aggregates share the link's egress with its flows.
 	// +optional
 	Aggregates []AggregatePlan `json:"aggregates,omitempty"`
@@ -187,6 +191,12 @@ type FlowPlan struct {
 	// member of an aggregate.
 	// +optional
 	Class int64 `json:"class,omitempty"`
+	// QueueNanoseconds is the flow's deadline in the userspace engine.
+	// +optional
+	QueueNanoseconds int64 `json:"queueNanoseconds,omitempty"`
+	// HintNanoseconds is the delay hint of a plain rate limit.
+	// +optional
+	HintNanoseconds int64 `json:"hintNanoseconds,omitempty"`
 	// Aggregate names the one of the link's aggregates that the flow is in.
 	// +optional
 	Aggregate string `json:"aggregate,omitempty"`

@@ -33,10 +33,11 @@ func (l *Link) Validate() field.ErrorList {
 		c.invalid(path.Child("interface"), name, "must be an interface's name, such as eth0, of at most 15 characters")
 	}
 	c.rate(path.Child("rate"), spec.Rate)
-	oneOf(&c, path.Child("discipline"), spec.Discipline, DisciplineRPQPlus, DisciplineStaticPriority, DisciplineFIFO)
+	oneOf(&c, path.Child("discipline"), spec.Discipline, disciplines...)
 	c.duration(path.Child("rotation"), spec.Rotation, minRotation, "must be from 10us to 1h")
 	c.between(path.Child("overhead"), spec.Overhead, 0, maxOverhead)
 	c.duration(path.Child("hostLatency"), spec.HostLatency, 0, "must be at most 1h")
+	c.duration(path.Child("engineLatency"), spec.EngineLatency, 0, "must be at most 1h")
 	c.duration(path.Child("propagation"), spec.Propagation, 0, "must be at most 1h")
 	c.duration(path.Child("excessDelay"), spec.ExcessDelay, 0, "must be at most 1h")
 	c.between(path.Child("reservablePercent"), spec.ReservablePercent, 1, 100)
@@ -69,6 +70,10 @@ func (f *Flow) Validate() field.ErrorList {
 	c.traffic(path.Child("traffic"), spec.Traffic)
 	c.schedule(path.Child("schedule"), spec.Schedule)
 	c.duration(path.Child("delayBound"), spec.DelayBound, 1, "must be above zero and at most 1h; leave it out for a plain rate limit")
+	c.duration(path.Child("delayHint"), spec.DelayHint, 0, "must be at most 1h")
+	if spec.DelayHint != "" && spec.DelayBound != "" {
+		c.invalid(path.Child("delayHint"), spec.DelayHint, "cannot be used with a delayBound")
+	}
 	oneOf(&c, path.Child("excess"), spec.Excess, ExcessBestEffort, ExcessDrop, ExcessMark)
 	if spec.Excess == ExcessMark && (spec.DelayBound == "" || spec.Aggregate != "") {
 		c.invalid(path.Child("excess"), spec.Excess, "Mark needs a delayBound, and cannot be used in an aggregate")

@@ -27,6 +27,8 @@ agent:
   healthPort: 9743
   # Where the nodes have mounted the BPF file system.
   bpffsPath: /sys/fs/bpf
+  # Give the agent /dev/net/tun, for the disciplines that the kernel lacks.
+  engine: true
   resources:
     requests: {cpu: 20m, memory: 64Mi}
   priorityClassName: system-node-critical

@@ -75,8 +75,12 @@ spec:
         volumeMounts:
         # Outside /sys, where the runtimes' default AppArmor profile forbids writing.
         - {name: bpffs, mountPath: /bpffs}
+        - {name: tun, mountPath: /dev/net, readOnly: true}
       volumes:
       - name: bpffs
         hostPath:
           path: "/sys/fs/bpf"
           type: Directory
+      # The folder, so that a node with no tun device still gets an agent.
+      - name: tun
+        hostPath: {path: /dev/net, type: DirectoryOrCreate}

@@ -91,6 +91,22 @@ spec:
                     ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
                     such as 250us, 5ms or 1.5s'''
                   rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
+              delayHint:
+                description: |-
+                  DelayHint is how long the packets of a plain rate limit would like to wait at
+                  most, on a Link with the discipline CEDF or REDBoston. It promises nothing.
+                  All other traffic there has a hint of 100ms.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be at most 1h
+                  rule: type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$')
+                    || duration(self) <= duration('1h')
+                - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                    ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                    ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                    such as 250us, 5ms or 1.5s'''
+                  rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
               excess:
                 default: BestEffort
                 description: |-
@@ -908,6 +924,9 @@ spec:
             - fieldPath: .aggregate
               message: needs a delayBound
               rule: '!has(self.aggregate) || has(self.delayBound)'
+            - fieldPath: .delayHint
+              message: cannot be used with a delayBound
+              rule: '!has(self.delayHint) || !has(self.delayBound)'
             - fieldPath: .traffic
               message: at least one of buckets, peakRate, frame, spacing and dbind,
                 unless the Flow observes

@@ -27,6 +27,9 @@ spec:
     - jsonPath: .spec.discipline
       name: Discipline
       type: string
+    - jsonPath: .status.engine
+      name: Engine
+      type: string
     - jsonPath: .status.nodes
       name: Nodes
       type: integer
@@ -100,10 +103,32 @@ spec:
                   Discipline is the order in which guaranteed packets are served. RPQPlus
                   comes close to earliest deadline first, and admits the most. StaticPriority
                   always serves the tighter bound first. FIFO serves in order of arrival.
+                  The kernel runs those three. Any other runs in the agent's userspace engine,
+                  which is slower, carries no Aggregates, and does not shape while the agent is
+                  down. CEDF and REDBoston have no bound, and admit no Flow that asks for one.
                 enum:
                 - RPQPlus
                 - StaticPriority
                 - FIFO
+                - RPQ
+                - EDF
+                - DropTail
+                - ControlledLoad
+                - StopAndGo
+                - CBQ
+                - VirtualClock
+                - WFQ
+                - WF2Q
+                - SCFQ
+                - DRR
+                - WSDRR
+                - WSDPRR
+                - GRCore
+                - HRR
+                - StaticRS
+                - DynamicRS
+                - CEDF
+                - REDBoston
                 type: string
               dscp:
                 description: |-
@@ -114,6 +139,22 @@ spec:
                 maximum: 63
                 minimum: 0
                 type: integer
+              engineLatency:
+                default: 2ms
+                description: |-
+                  EngineLatency is added to hostLatency if the discipline runs in the userspace
+                  engine: the time allowed for the agent to wake up, from 0 to 1h.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be at most 1h
+                  rule: type(self) == int || !self.matches('^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$')
+                    || duration(self) <= duration('1h')
+                - messageExpression: '(type(self) == int ? self < 0 : self.startsWith(''-''))
+                    ? ''must not be negative'' : type(self) == int || self.matches(''^[0-9.]+$'')
+                    ? ''needs a unit, as in 250us or 5ms'' : ''must be a duration,
+                    such as 250us, 5ms or 1.5s'''
+                  rule: 'type(self) == int ? self == 0 : self.matches(''^(0|(([0-9]+([.][0-9]*)?|[.][0-9]+)(ns|us|µs|μs|ms|s|m|h))+)$'')'
               excessDelay:
                 default: 2ms
                 description: |-
@@ -296,8 +337,9 @@ spec:
               rotation:
                 description: |-
                   Rotation is the interval to which RPQPlus rounds deadlines, from 10us to 1h.
-                  By default the controller chooses one that fits the flows. The other
-                  disciplines ignore it.
+                  By default the controller chooses one that fits the flows. It is also that
+                  of RPQ, the frame of StopAndGo and HRR, and the round of DRR, WSDRR and WSDPRR,
+                  where the default is 1ms. The other disciplines ignore it.
                 maxLength: 32
                 x-kubernetes-int-or-string: true
                 x-kubernetes-validations:
@@ -373,6 +415,10 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              engine:
+                description: Engine is Kernel or, for a discipline that the kernel
+                  lacks, Userspace.
+                type: string
               nodes:
                 description: Nodes is how many nodes the Link selects.
                 format: int32

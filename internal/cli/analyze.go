@@ -83,18 +83,29 @@ type analyzeReport struct {
 type analyzedLink struct {
 	Name                  string               `json:"name"`
 	Discipline            admission.Discipline `json:"discipline"`
+	HasBound              bool                 `json:"hasBound"`
 	RotationSeconds       float64              `json:"rotationSeconds,omitempty"`
 	RateBitsPerSecond     admission.Rate       `json:"rateBitsPerSecond"`
 	ReservedBitsPerSecond admission.Rate       `json:"reservedBitsPerSecond"`
 }
 
 type analyzedFlow struct {
-	Name         string        `json:"name"`
-	Admitted     bool          `json:"admitted"`
-	BoundSeconds *float64      `json:"boundSeconds"`
-	Reason       string        `json:"reason"`
-	WouldFit     analyzeAdvice `json:"wouldFit,omitzero"`
-	Hops         []analyzedHop `json:"hops,omitempty"`
+	Name         string           `json:"name"`
+	Admitted     bool             `json:"admitted"`
+	BoundSeconds *float64         `json:"boundSeconds"`
+	Reason       string           `json:"reason"`
+	WouldFit     analyzeAdvice    `json:"wouldFit,omitzero"`
+	Hops         []analyzedHop    `json:"hops,omitempty"`
+	Spacing      *analyzedSpacing `json:"spacing,omitempty"`
+}
+
+// analyzedSpacing is the time between a regulated flow's packets as they leave.
+type analyzedSpacing struct {
+	SlotSeconds      float64 `json:"slotSeconds"`
+	Overloaded       bool    `json:"overloaded"`
+	MeanReleaseSlots float64 `json:"meanReleaseSlots"`
+	MeanSlots        float64 `json:"meanSlots"`
+	VarianceSlots    float64 `json:"varianceSlots"`
 }
 
 // analyzedHop is how a link schedules an admitted flow: by a class or by a clock.
@@ -117,7 +128,7 @@ func newAnalyzeReport(s *scenario.Scenario, analysis *scenario.Analysis) analyze
 	report := analyzeReport{Schedulable: analysis.Schedulable(), Flows: []analyzedFlow{}}
 	for i, link := range s.Links {
 		report.Links = append(report.Links,
-			analyzedLink{link.Name, link.Discipline, seconds(link.Rotation), link.Rate, analysis.Links[i].Reserved})
+			analyzedLink{link.Name, link.Discipline, link.Discipline.HasBound(), seconds(link.Rotation), link.Rate, analysis.Links[i].Reserved})
 	}
 	for i, verdict := range analysis.Flows {
 		advice := verdict.Advice
@@ -137,6 +148,9 @@ func newAnalyzeReport(s *scenario.Scenario, analysis *scenario.Analysis) analyze
 			}
 		}
 		report.Flows = append(report.Flows, flow)
+	}
+	for _, p := range s.Spacings() {
+		report.Flows[p.Flow].Spacing = &analyzedSpacing{seconds(p.Slot), p.Overloaded, p.Release.Mean(), p.Departure.Mean(), p.Departure.Variance()}
 	}
 	return report
 }
@@ -175,5 +189,21 @@ func writeAnalysis(w io.Writer, s *scenario.Scenario, analysis *scenario.Analysi
 			fmt.Fprintf(table, "%s is refused: %s.\n", s.Flows[i].Name, verdict.Reason)
 		}
 	}
+	writeRemarks(table, s)
 	return table.Flush()
+}
+
+// writeRemarks says what the analysis knows beside bounds, and where it has none.
+func writeRemarks(w io.Writer, s *scenario.Scenario) {
+	said := map[admission.Discipline]bool{}
+	for _, link := range s.Links {
+		if d := link.Discipline; !d.HasBound() && !said[d] {
+			said[d] = true
+			fmt.Fprintf(w, "\n%s has no deterministic bound. Give its flows a delayHint, and see their delays with simulate or compare.\n", d)
+		}
+	}
+	for _, p := range s.Spacings() {
+		fmt.Fprintf(w, "\nWhile %s is backlogged, it passes its regulator every %.4f slots of %v on average, and leaves every %.4f, with a variance of %.3f.\n",
+			s.Flows[p.Flow].Name, p.Release.Mean(), p.Slot, p.Departure.Mean(), p.Departure.Variance())
+	}
 }

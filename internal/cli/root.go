@@ -71,8 +71,8 @@ func newRoot(program string) *cobra.Command {
 		root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl dueline"}
 	}
 	root.AddCommand(
-		newAgentCommand(), newAnalyzeCommand(), newCharacterizeCommand(), newCheckCommand(), newControllerCommand(),
-		newDemoCommand(), newShapeCommand(), newSimulateCommand(), newUninstallCommand(), newVersionCommand(),
+		newAgentCommand(), newAnalyzeCommand(), newCharacterizeCommand(), newCheckCommand(), newCompareCommand(),
+		newControllerCommand(), newDemoCommand(), newShapeCommand(), newSimulateCommand(), newUninstallCommand(), newVersionCommand(),
 	)
 	return root
 }

@@ -26,6 +26,9 @@ The command exits and leaves the shaper in place, until a reboot. Run again, it
 replaces the last set of Links and Flows; a Flow that stays keeps its buckets and
 counters. A Flow is inbound if its from.cidr is routed through the Link.
 
+A Link with a discipline that the kernel lacks needs --stay: the command is then the
+userspace engine until it is interrupted, and packets are only policed after that.
+
 It needs Linux and root. The exit status is 1 if anything is refused or cannot be
 enforced, and what was admitted is still programmed. It is 2 for bad input, which
 changes nothing.`,
@@ -33,12 +36,13 @@ changes nothing.`,
   sudo dueline shape -f examples/host/ --counters
   sudo dueline shape --remove`,
 	}
-	var remove, counters bool
+	var remove, counters, stay bool
 	files := filenameFlag(cmd)
 	cmd.Flags().BoolVar(&remove, "remove", false, "leave the host as it was before")
 	cmd.Flags().BoolVar(&counters, "counters", false, "print what became of these Flows' packets, and change nothing")
 	cmd.MarkFlagsMutuallyExclusive("remove", "filename")
-	cmd.MarkFlagsMutuallyExclusive("remove", "counters")
+	cmd.Flags().BoolVar(&stay, "stay", false, "keep running until interrupted, as the userspace engine must")
+	cmd.MarkFlagsMutuallyExclusive("remove", "counters", "stay")
 	output := outputFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, arguments []string) (err error) {
@@ -49,7 +53,7 @@ changes nothing.`,
 			if objects, err = files.read(cmd, arguments); err != nil {
 				return err
 			}
-			if err := standalone.Validate(objects); err != nil {
+			if err := standalone.Validate(objects, stay || counters); err != nil {
 				return badInput(err)
 			}
 		}
@@ -72,9 +76,32 @@ changes nothing.`,
 		if counters {
 			return printCounters(cmd.OutOrStdout(), *output, nodeplan.Describe(kernel, spec, nil))
 		}
-		return printShaped(cmd.OutOrStdout(), *output, result, nodeplan.Apply(kernel, spec, false))
+		err = printShaped(cmd.OutOrStdout(), *output, result, nodeplan.Apply(kernel, spec, false))
+		if stay && (err == nil || errors.Is(err, errRefused)) {
+			return errors.Join(err, keepShaping(cmd, *output, kernel, spec))
+		}
+		return err
 	}
 	return cmd
+}
+
+// keepShaping repairs what changes until it is interrupted, and then prints the counters.
+func keepShaping(cmd *cobra.Command, output format, kernel *shaper.Shaper, spec *v1alpha1.NodePlanSpec) error {
+	fmt.Fprintln(cmd.ErrOrStderr(), "Running until interrupted.")
+	for {
+		select {
+		case <-kernel.Changed():
+			for _, repair := range nodeplan.Apply(kernel, spec, false).Repairs {
+				fmt.Fprintln(cmd.ErrOrStderr(), "Repaired:", printable(repair))
+			}
+			time.Sleep(100 * time.Millisecond)
+		case <-cmd.Context().Done():
+			if output == formatJSON {
+				return nil
+			}
+			return printCounters(cmd.OutOrStdout(), output, nodeplan.Describe(kernel, spec, nil))
+		}
+	}
 }
 
 func removeShaping(w io.Writer, output format, kernel *shaper.Shaper) error {

@@ -28,7 +28,7 @@ always gives the same result. SCENARIO is a YAML or JSON file, or - for standard
     path: [a]
     delayBound: 12ms
     traffic: {buckets: [{rate: 64k, burst: 800}], maxPacketSize: 400}
-    source: {type: greedy}    # or poisson, constant or pareto with a rate, or trace with a file
+    source: {type: greedy}    # or poisson, constant or pareto with a rate, tcp, or trace with a file
 
 The exit status is 0 if the run ends, 1 if it fails or is interrupted and 2 for bad input.`,
 		Example: "  dueline simulate examples/scenarios/aggregates.yaml\n  dueline simulate scenario.yaml --packets packets.csv -o json",
@@ -50,17 +50,25 @@ The exit status is 0 if the run ends, 1 if it fails or is interrupted and 2 for 
 	return cmd
 }
 
-func simulate(cmd *cobra.Command, path, packets string, output format) error {
+// readSimulation returns a scenario that can be run, and the name of its file for errors.
+func readSimulation(cmd *cobra.Command, path string) (*scenario.Scenario, string, error) {
 	s, err := scenario.Read(path, cmd.InOrStdin())
 	if err != nil {
-		return badInput(err)
+		return nil, "", badInput(err)
 	}
-	name := path
 	if path == "-" {
-		name = "<stdin>"
+		path = "<stdin>"
 	}
 	if err := sim.Check(s); err != nil {
-		return badInput(document.FileError(name, err))
+		return nil, "", badInput(document.FileError(path, err))
+	}
+	return s, path, nil
+}
+
+func simulate(cmd *cobra.Command, path, packets string, output format) error {
+	s, name, err := readSimulation(cmd, path)
+	if err != nil {
+		return err
 	}
 	progress := newProgress(cmd.ErrOrStderr(), s.Duration)
 	observer := sim.Observer{Progress: progress.show}

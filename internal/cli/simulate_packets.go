@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -32,13 +33,7 @@ func newPacketLog(path, scenarioPath string, stdout io.Writer, s *scenario.Scena
 	log := &packetLog{path: path}
 	w := stdout
 	if path != "-" && !isOpenAs(path, stdout) {
-		inputs := []string{scenarioPath}
-		for _, flow := range s.Flows {
-			if recording := flow.Source.Recording; recording != nil {
-				inputs = append(inputs, recording.File)
-			}
-		}
-		if err := log.open(inputs); err != nil {
+		if err := log.open(scenarioFiles(scenarioPath, s)); err != nil {
 			return nil, document.FileError(path, err)
 		}
 		w = log.file
@@ -48,6 +43,23 @@ func newPacketLog(path, scenarioPath string, stdout io.Writer, s *scenario.Scena
 		log.names = append(log.names, spreadsheetText(flow.Name))
 	}
 	return log, log.write("flow", "seq", "bytes", "marked", "sent", "delivered")
+}
+
+func scenarioFiles(path string, s *scenario.Scenario) []string {
+	files := []string{path}
+	for _, flow := range s.Flows {
+		if recording := flow.Source.Recording; recording != nil {
+			files = append(files, recording.File)
+		}
+	}
+	return files
+}
+
+func isInput(file os.FileInfo, inputs []string) bool {
+	return slices.ContainsFunc(inputs, func(path string) bool {
+		input, err := os.Stat(path)
+		return err == nil && os.SameFile(file, input)
+	})
 }
 
 // isOpenAs reports whether path, such as /dev/stdout, is the file behind w.
@@ -65,10 +77,8 @@ func (l *packetLog) open(inputs []string) error {
 	l.target = l.path
 	mode := os.FileMode(0o666)
 	if existing, err := os.Stat(l.path); err == nil {
-		for _, path := range inputs {
-			if input, err := os.Stat(path); err == nil && os.SameFile(existing, input) {
-				return errors.New("is the scenario itself, or one of its traces")
-			}
+		if isInput(existing, inputs) {
+			return errors.New("is the scenario itself, or one of its traces")
 		}
 		if l.file, err = os.OpenFile(l.path, os.O_WRONLY, 0); err != nil || !existing.Mode().IsRegular() {
 			l.target = ""

@@ -33,6 +33,20 @@ func newProgress(w io.Writer, duration time.Duration) *simulationProgress {
 }
 
 func (p *simulationProgress) show(simulated time.Duration) {
+	share := simulated.Seconds() / p.duration.Seconds()
+	p.report(share, func() string {
+		if share >= 1 {
+			return fmt.Sprintf("simulated all %v; draining the queues", p.duration)
+		}
+		return fmt.Sprintf("simulated %v of %v (%d%%)", fourDigits(simulated), p.duration, int(100*share))
+	})
+}
+
+func (p *simulationProgress) showRuns(done, total int) {
+	p.report(float64(done)/float64(total), func() string { return fmt.Sprintf("finished %d of %d runs", done, total) })
+}
+
+func (p *simulationProgress) report(share float64, describe func() string) {
 	now := p.clock()
 	if p.started.IsZero() {
 		p.started, p.due = now, now.Add(progressPatience)
@@ -40,11 +54,8 @@ func (p *simulationProgress) show(simulated time.Duration) {
 	if now.Before(p.due) {
 		return
 	}
-	share := simulated.Seconds() / p.duration.Seconds()
-	line := fmt.Sprintf("simulated %v of %v (%d%%)", fourDigits(simulated), p.duration, int(100*share))
-	if share >= 1 {
-		line = fmt.Sprintf("simulated all %v; draining the queues", p.duration)
-	} else if left := now.Sub(p.started).Seconds() * (1 - share) / share; left < (1000 * time.Hour).Seconds() {
+	line := describe()
+	if left := now.Sub(p.started).Seconds() * (1 - share) / share; share < 1 && left < (1000*time.Hour).Seconds() {
 		line += fmt.Sprintf(", about %v left", time.Duration(max(math.Round(left), 1))*time.Second)
 	}
 	if p.terminal {

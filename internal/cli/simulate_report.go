@@ -44,6 +44,12 @@ type simulatedFlow struct {
 	P999DelaySeconds      float64  `json:"p999DelaySeconds"`
 	MaxDelaySeconds       float64  `json:"maxDelaySeconds"`
 	MaxMarkedDelaySeconds float64  `json:"maxMarkedDelaySeconds"`
+	Lost                  int64    `json:"lost"`
+	DeliveredBytes        int64    `json:"deliveredBytes"`
+	MeanQueueingSeconds   float64  `json:"meanQueueingSeconds"`
+	JitterSeconds         float64  `json:"jitterSeconds"`
+	MeanGapSeconds        float64  `json:"meanGapSeconds"`
+	GapDeviationSeconds   float64  `json:"gapDeviationSeconds"`
 }
 
 func newSimulateReport(s *scenario.Scenario, analysis *scenario.Analysis, result *sim.Result) simulateReport {
@@ -60,7 +66,8 @@ func newSimulateReport(s *scenario.Scenario, analysis *scenario.Analysis, result
 			Name: s.Flows[i].Name, Admitted: verdict.Admitted,
 			Packets: got.Sent, Late: got.Late, Marked: got.Excess, Dropped: got.Dropped,
 			MeanDelaySeconds: got.Mean, P50DelaySeconds: got.P50, P99DelaySeconds: got.P99, P999DelaySeconds: got.P999,
-			MaxDelaySeconds: got.Max, MaxMarkedDelaySeconds: got.ExcessMax,
+			MaxDelaySeconds: got.Max, MaxMarkedDelaySeconds: got.ExcessMax, Lost: got.Lost, DeliveredBytes: got.Bytes,
+			MeanQueueingSeconds: got.Queueing, JitterSeconds: got.Jitter, MeanGapSeconds: got.Gap, GapDeviationSeconds: got.GapDeviation,
 		}
 		if verdict.Delay > 0 {
 			flow.BoundSeconds = new(float64(verdict.Delay) / 1e9)
@@ -82,7 +89,7 @@ func writeSimulation(w io.Writer, s *scenario.Scenario, analysis *scenario.Analy
 	for i, aggregate := range s.Aggregates {
 		fmt.Fprintf(table, "%s\t%s\t%.2f\t%d\n", aggregate.Name, aggregate.Ordering, result.Aggregates[i].MeanQueues, result.Aggregates[i].MaxQueues)
 	}
-	fmt.Fprintln(table, "\nFLOW\tADMITTED\tBOUND\tWORST CASE\tMAX\tP99\tP50\tPACKETS\tLATE\tMARKED\tDROPPED")
+	fmt.Fprintln(table, "\nFLOW\tADMITTED\tBOUND\tWORST CASE\tMAX\tP99\tP50\tJITTER\tPACKETS\tLATE\tMARKED\tDROPPED")
 	for i, flow := range s.Flows {
 		verdict, got, admitted, bound := analysis.Flows[i], result.Flows[i], "no", "-"
 		if verdict.Admitted {
@@ -91,8 +98,8 @@ func writeSimulation(w io.Writer, s *scenario.Scenario, analysis *scenario.Analy
 		if flow.Bound > 0 && flow.Bound < admission.MaxDuration {
 			bound = flow.Bound.String()
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\n", flow.Name, admitted, bound,
-			delayCell(verdict.Delay), delayCell(got.Worst), secondsCell(got.P99), secondsCell(got.P50),
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%d\t%d\n", flow.Name, admitted, bound,
+			delayCell(verdict.Delay), delayCell(got.Worst), secondsCell(got.P99), secondsCell(got.P50), secondsCell(got.Jitter),
 			got.Sent, got.Late, got.Excess, got.Dropped)
 	}
 	if !analysis.Schedulable() {

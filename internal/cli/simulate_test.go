@@ -32,7 +32,7 @@ func runSimulate(ctx context.Context, stdin string, args ...string) (status int,
 
 func TestSimulateReportsAsATableOrJSON(t *testing.T) {
 	status, table, errs := runSimulate(t.Context(), twoPackets, "-")
-	want := `=1+1,"x" yes 5ms 333.4µs 333.4µs 333.4µs 333.4µs 2 0 1 1`
+	want := `=1+1,"x" yes 5ms 333.4µs 333.4µs 333.4µs 333.4µs - 2 0 1 1`
 	if status != 0 || errs != "" || !strings.HasSuffix(strings.Join(strings.Fields(table), " "), want) {
 		t.Errorf("status %d, %s%s", status, table, errs)
 	}

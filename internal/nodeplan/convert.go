@@ -53,7 +53,7 @@ func (c *converter) link(link *v1alpha1.LinkPlan) shaper.Link {
 		CatchUp: shaper.Size(link.CatchUpBytes), Offload: shaper.Size(link.OffloadBytes),
 		NeighborBand: bucket(link.NeighborBand), ControlBand: bucket(link.ControlBand), Control: c.matches(link.Control),
 		Egress: c.lane(&link.Egress), Ingress: c.lane(&link.Ingress),
-		ExcessDelay: time.Duration(link.ExcessDelayNanoseconds), Stamps: link.Stamps,
+		ExcessDelay: time.Duration(link.ExcessDelayNanoseconds), Stamps: link.Stamps, Engine: string(link.Userspace),
 	}
 	if link.Stampers != "" {
 		converted.Stampers = c.set(link.Stampers)
@@ -97,6 +97,7 @@ func (c *converter) flow(flow *v1alpha1.FlowPlan) shaper.Flow {
 		ID: flowID(flow), Pods: flow.Pods, Local: c.prefixes(flow.CIDRs), Matches: c.matches(flow.Matches),
 		MaxPacket: shaper.Size(flow.MaxPacketBytes), MinPacket: shaper.Size(flow.MinPacketBytes),
 		Class: flow.Class, Late: time.Duration(flow.LateNanoseconds),
+		Bound: time.Duration(flow.QueueNanoseconds), Hint: time.Duration(flow.HintNanoseconds),
 		DropExcess: flow.Excess == v1alpha1.ExcessDrop, MarkExcess: flow.Excess == v1alpha1.ExcessMark,
 		Aggregate: flow.Aggregate, ClockRate: shaper.Rate(flow.ClockRateBitsPerSecond),
 		PacketRate: flow.PacketsPerSecond, PacketBurst: flow.BurstPackets, Observe: flow.Observe,

@@ -247,9 +247,10 @@ func TestWhenAnAggregatesPathChanges(t *testing.T) {
 		change       func(*world)
 		older, newer string
 	}{
-		"maxRate shrinks":    {func(w *world) { w.aggregate("east", east+", maxRate: 30M") }, "Programmed", "Unschedulable"},
-		"the Link shrinks":   {func(w *world) { w.link("uplink", "rate: 50M") }, "Programmed", "Unschedulable"},
-		"the Link grows":     {func(w *world) { w.link("uplink", "rate: 1G") }, "Programmed", "Programmed"},
+		"maxRate shrinks":  {func(w *world) { w.aggregate("east", east+", maxRate: 30M") }, "Programmed", "Unschedulable"},
+		"the Link shrinks": {func(w *world) { w.link("uplink", "rate: 50M") }, "Programmed", "Unschedulable"},
+		"the Link grows":   {func(w *world) { w.link("uplink", "rate: 1G") }, "Programmed", "Programmed"},
+		"the Link takes a discipline of the engine": {func(w *world) { w.link("uplink", "rate: 100M, discipline: WFQ") }, "Unschedulable", "Unschedulable"},
 		"it is deleted":      {func(w *world) { w.Aggregates = nil }, "NoAggregate", "NoAggregate"},
 		"its gateway leaves": {func(w *world) { w.removeNode("node-4") }, "NoGateway", "NoGateway"},
 		"its gateway has no Link": {func(w *world) {

@@ -40,7 +40,7 @@ func (b booking) covers(need admission.Stream, piece admission.Size) bool {
 
 // serve returns what a link does with all that a booking allows.
 func (l *link) serve(b booking, hop admission.Hop) (admission.Stage, error) {
-	classes, _, err := l.server.Reserve(admission.Reservation{Rate: b.in.Rate, MaxPacket: b.piece})
+	classes, _, err := l.reserveClasses(admission.Reservation{Rate: b.in.Rate, MaxPacket: b.piece})
 	if err != nil {
 		return admission.Stage{}, err
 	}
@@ -57,7 +57,7 @@ func (l *link) reserve(booked bookings) ([]*aggregate, []admission.AggregateClas
 	for i, a := range order {
 		asked[i] = admission.Reservation{Rate: booked[a].in.Rate, MaxPacket: booked[a].piece}
 	}
-	classes, plain, err := l.server.Reserve(asked...)
+	classes, plain, err := l.reserveClasses(asked...)
 	return order, classes, plain, err
 }
 

@@ -27,7 +27,7 @@ const (
 	// These cover the fields of a Reservation, of a FlowPlan and of a FlowReport
 	// that are not known when a footprint is taken.
 	reservationSlack = 140
-	flowPlanSlack    = 50
+	flowPlanSlack    = 90
 	observationBytes = 2600
 	reportBytes      = 260
 	memberBytes      = 100
@@ -69,7 +69,7 @@ func (r *pass) footprintOf(h *holding) *footprint {
 
 	plan := v1alpha1.FlowPlan{
 		Namespace: h.flow.namespace, Name: h.flow.name, UID: h.flow.uid, Generation: h.generation,
-		MinPacketBytes: int32(h.traffic.minPacket), Excess: h.spec.Excess,
+		MinPacketBytes: int32(h.traffic.minPacket), Excess: h.spec.Excess, HintNanoseconds: int64(h.spec.DelayHint.Duration()),
 	}
 	if h.spec.Observe {
 		plan.Observe, plan.Excess = true, v1alpha1.ExcessBestEffort

@@ -198,6 +198,9 @@ func (r *pass) recall(l *link) Interface {
 	l.record.SpeedBitsPerSecond = facts.Speed
 	l.record.Overhead = *l.spec.Overhead
 	l.record.HostLatencyNanoseconds = int64(l.spec.HostLatency.Duration())
+	if l.spec.Discipline.Engine() == v1alpha1.EngineUserspace {
+		l.record.HostLatencyNanoseconds += int64(l.spec.EngineLatency.Duration())
+	}
 	l.record.PropagationNanoseconds = int64(l.spec.Propagation.Duration())
 	return facts
 }
@@ -259,6 +262,9 @@ func (l *link) configure(rate int64, mtu int32) {
 	}
 	if spec.Discipline == v1alpha1.DisciplineRPQPlus {
 		l.server.Rotation = spec.Rotation.Duration()
+	}
+	if spec.Discipline.Engine() == v1alpha1.EngineUserspace {
+		l.configureEngine()
 	}
 	l.key = fmt.Sprint(l.server, l.largestPacket(), l.plan.Overhead, l.latency(), l.hostLatency(), l.plan.ExcessDelayNanoseconds)
 }

@@ -17,7 +17,7 @@ func (r *pass) judgeLinks() {
 
 func (spec *linkSpec) status(live bool) v1alpha1.LinkStatus {
 	generation := spec.object.Generation
-	status := v1alpha1.LinkStatus{ObservedGeneration: generation, Nodes: int32(len(spec.on))}
+	status := v1alpha1.LinkStatus{ObservedGeneration: generation, Nodes: int32(len(spec.on)), Engine: spec.Discipline.Engine()}
 	var refused, unenforced *obstacle
 	var rate, reserved int64
 	for _, l := range spec.on {
@@ -56,9 +56,13 @@ func (spec *linkSpec) status(live bool) v1alpha1.LinkStatus {
 		unenforced = refuse(unenforced.reason, "%s (%d of %d nodes do not enforce the Link)", unenforced.message, failing, status.Nodes)
 	}
 	nodes := plural(len(spec.on), "node")
+	enforced := "enforced on " + nodes
+	if status.Engine == v1alpha1.EngineUserspace {
+		enforced += " by the userspace engine, while their agents run"
+	}
 	status.Conditions = []metav1.Condition{
 		condition(v1alpha1.ConditionAdmitted, generation, refused, "applies to "+nodes),
-		condition(v1alpha1.ConditionProgrammed, generation, unenforced, "enforced on "+nodes),
+		condition(v1alpha1.ConditionProgrammed, generation, unenforced, enforced),
 	}
 	return status
 }

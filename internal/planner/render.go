@@ -177,6 +177,9 @@ func (w *planWriter) lane(l *link, inbound bool) v1alpha1.LanePlan {
 			plan.Aggregate, plan.ClockRateBitsPerSecond, plan.LateNanoseconds = h.via.Name, h.clock, int64(l.stage(h.via).Onward.Late)
 		} else if h.reserves() {
 			plan.Class, plan.LateNanoseconds = table.class[h.queue], int64(h.queue+l.hostLatency())
+			if l.plan.Userspace != "" {
+				plan.Class, plan.QueueNanoseconds = 1, int64(h.queue)
+			}
 		}
 		lane.Flows = append(lane.Flows, plan)
 		for _, p := range cost.pods {

@@ -1,4 +1,4 @@
-// Package plot draws line charts with logarithmic or linear axes, as SVG or PNG.
+// Package plot draws line and dot charts with logarithmic or linear axes, as SVG or PNG.
 package plot
 
 import (

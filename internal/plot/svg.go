@@ -7,12 +7,14 @@ import (
 )
 
 // SVG returns the figure as an SVG file.
-func (f Figure) SVG() []byte {
+func (f Figure) SVG() []byte { return render(f.width(), figureHeight, f.draw) }
+
+func render(width, height int, draw func(canvas)) []byte {
 	var s svg
 	fmt.Fprintf(&s, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="%d">`+"\n",
-		f.width(), figureHeight, fontSize)
+		width, height, fontSize)
 	s.WriteString(`<rect width="100%" height="100%" fill="white"/>` + "\n")
-	f.draw(&s)
+	draw(&s)
 	s.WriteString("</svg>\n")
 	return s.Bytes()
 }

@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/dueline/dueline/admission"
@@ -70,6 +71,9 @@ func (s *Scenario) Analyze(ctx context.Context) (*Analysis, error) {
 		switch link := flow.Path[0]; {
 		case flow.Bound == 0:
 			analysis.Flows[i].Admitted = true
+		case flow.Unpoliced && flow.canExceed():
+			share := Hop{max(flow.Bound/time.Duration(len(flow.Path)), 1), flow.SustainedRate()}
+			analysis.Flows[i] = Verdict{Hops: slices.Repeat([]Hop{share}, len(flow.Path)), Reason: "it is not policed, so nothing limits what it sends"}
 		case networked[link]:
 			travellers = append(travellers, i)
 		default:
@@ -108,7 +112,7 @@ func (s *Scenario) networked() []bool {
 	networked := make([]bool, len(s.Links))
 	for _, flow := range s.Flows {
 		for _, link := range flow.Path {
-			if flow.Bound > 0 && (len(flow.Path) > 1 || flow.Aggregate != nil || s.Links[link].RateBased()) {
+			if flow.Bound > 0 && (len(flow.Path) > 1 || flow.Aggregate != nil || s.Links[link].QueueLimit > 0) {
 				networked[link] = true
 			}
 		}
@@ -120,8 +124,5 @@ func (s *Scenario) networked() []bool {
 func (l Link) server() admission.Link {
 	server := l.Link
 	server.ExcessDelay = l.ExcessDelay
-	if server.Discipline == ControlledLoad {
-		server.Discipline = admission.FIFO
-	}
 	return server
 }

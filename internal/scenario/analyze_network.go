@@ -11,7 +11,7 @@ import (
 func (s *Scenario) analyzeNetwork(ctx context.Context, flows []int, analysis *Analysis) error {
 	network := make(admission.Network, len(s.Links))
 	for i, link := range s.Links {
-		network[i] = admission.Segment{Link: link.server(), Latency: link.Latency()}
+		network[i] = admission.Segment{Link: link.server(), Latency: link.Latency(), QueueLimit: link.QueueLimit}
 	}
 	aggregates, named := map[*Aggregate]*admission.Aggregate{}, map[*admission.Aggregate]*Aggregate{}
 	for _, a := range s.Aggregates {

@@ -6,9 +6,18 @@ package scenario
 type fileSpec struct {
 	Duration   *string         `json:"duration"`
 	Seed       *int64          `json:"seed"`
+	Topology   *topologySpec   `json:"topology"`
 	Links      []linkSpec      `json:"links"`
 	Aggregates []aggregateSpec `json:"aggregates"`
 	Flows      []flowSpec      `json:"flows"`
+}
+
+type topologySpec struct {
+	Nodes *int64   `json:"nodes"`
+	Alpha *float64 `json:"alpha"`
+	Beta  *float64 `json:"beta"`
+	Seed  int64    `json:"seed"`
+	Link  linkSpec `json:"link"`
 }
 
 type linkSpec struct {
@@ -20,6 +29,7 @@ type linkSpec struct {
 	Propagation       *string          `json:"propagation"`
 	ExcessDelay       *string          `json:"excessDelay"`
 	LevelDelays       []levelDelaySpec `json:"levelDelays"`
+	QueueLimit        *string          `json:"queueLimit"`
 	ReservablePercent *int64           `json:"reservablePercent"`
 }
 
@@ -46,7 +56,11 @@ type flowSpec struct {
 	Name       string      `json:"name"`
 	Count      *int64      `json:"count"`
 	Path       []string    `json:"path"`
+	From       *string     `json:"from"`
+	To         *string     `json:"to"`
 	DelayBound *string     `json:"delayBound"`
+	DelayHint  *string     `json:"delayHint"`
+	Policed    *bool       `json:"policed"`
 	Aggregate  string      `json:"aggregate"`
 	Excess     *string     `json:"excess"`
 	MarkLevel  *int64      `json:"markLevel"`
@@ -89,12 +103,17 @@ type packetRateSpec struct {
 type sourceSpec struct {
 	Type    *string  `json:"type"`
 	Start   *string  `json:"start"`
+	Stagger *string  `json:"stagger"`
 	Rate    *string  `json:"rate"`
+	Burst   *int64   `json:"burst"`
+	Slot    *string  `json:"slot"`
+	Window  *string  `json:"window"`
 	MeanOn  *string  `json:"meanOn"`
 	MeanOff *string  `json:"meanOff"`
 	Shape   *float64 `json:"shape"`
 
 	File     *string `json:"file"`
+	Skip     *string `json:"skip"`
 	FPS      *string `json:"fps"`
 	Unit     *string `json:"unit"`
 	TimeUnit *string `json:"timeUnit"`

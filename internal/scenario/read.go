@@ -16,17 +16,6 @@ import (
 // defaultExcessDelay is α on a link that does not say.
 const defaultExcessDelay = 2 * time.Millisecond
 
-var (
-	disciplines = []admission.Discipline{
-		admission.RPQPlus, admission.RPQ, admission.EDF, admission.StaticPriority, admission.FIFO,
-		VirtualClock, ControlledLoad,
-	}
-	untestedDisciplines = []string{
-		"WFQ", "WF2Q", "SCFQ", "DRR", "WSDRR", "WSDPRR",
-		"CBQ", "CEDF", "REDBoston", "StaticRS", "DynamicRS", "GRCore",
-	}
-)
-
 // Read reads the scenario in the file at path, or in stdin if path is "-". The
 // documents of a file add up to one scenario. An error names its place.
 func Read(path string, stdin io.Reader) (*Scenario, error) {
@@ -54,6 +43,9 @@ func Read(path string, stdin io.Reader) (*Scenario, error) {
 	for i, spec := range specs {
 		r.doc = docs[i]
 		r.settings(spec)
+		if spec.Topology != nil {
+			r.topology(field.NewPath("topology"), *spec.Topology)
+		}
 		for j, link := range spec.Links {
 			r.link(field.NewPath("links").Index(j), link)
 		}
@@ -61,7 +53,9 @@ func Read(path string, stdin io.Reader) (*Scenario, error) {
 			r.aggregate(field.NewPath("aggregates").Index(j), aggregate)
 		}
 	}
-	if len(r.Links) == 0 {
+	if len(r.Links) == 0 && len(r.errs) > 0 {
+		return nil, document.Join(r.errs...)
+	} else if len(r.Links) == 0 {
 		return nil, docs[0].Errorf(field.NewPath("links"), "a scenario needs a link, such as {name: a, rate: 100M}")
 	}
 	for i, spec := range specs {
@@ -73,7 +67,7 @@ func Read(path string, stdin io.Reader) (*Scenario, error) {
 	if err := document.Join(r.errs...); err != nil {
 		return nil, err
 	}
-	r.completeLinks()
+	r.complete()
 	return &r.Scenario, nil
 }
 
@@ -85,6 +79,8 @@ type reader struct {
 	linkIndex, aggregateIndex, flowIndex map[string]int
 	seeded                               bool
 	copies                               int64
+	// graph is nil unless the scenario has a topology.
+	graph *graph
 }
 
 func (r *reader) settings(spec fileSpec) {
@@ -109,16 +105,19 @@ func (r *reader) link(path *field.Path, spec linkSpec) {
 		Name: r.name(path.Child("name"), spec.Name, r.linkIndex, len(r.Links)),
 		Link: admission.Link{
 			Rate:              r.rate(path.Child("rate"), spec.Rate),
-			Discipline:        choice(&r.checker, path.Child("discipline"), spec.Discipline, disciplines, untestedDisciplines...),
-			Rotation:          r.duration(path.Child("rotation"), spec.Rotation, time.Nanosecond),
+			Discipline:        choice(&r.checker, path.Child("discipline"), spec.Discipline, admission.Disciplines()),
 			ReservablePercent: int(r.positive(path.Child("reservablePercent"), spec.ReservablePercent, 100, 100)),
 		},
 		HostLatency: r.duration(path.Child("hostLatency"), spec.HostLatency, 0),
 		Propagation: r.duration(path.Child("propagation"), spec.Propagation, 0),
-		ExcessDelay: r.duration(path.Child("excessDelay"), spec.ExcessDelay, 0),
+		written: writtenLink{
+			rotation:    r.duration(path.Child("rotation"), spec.Rotation, time.Nanosecond),
+			excessDelay: r.duration(path.Child("excessDelay"), spec.ExcessDelay, 0),
+			queueLimit:  r.size(path.Child("queueLimit"), spec.QueueLimit),
+		},
 	}
 	if spec.ExcessDelay == nil {
-		link.ExcessDelay = defaultExcessDelay
+		link.written.excessDelay = defaultExcessDelay
 	}
 	if len(spec.LevelDelays) > 0 {
 		link.LevelDelays = r.levelDelays(path.Child("levelDelays"), spec.LevelDelays, link)
@@ -127,7 +126,7 @@ func (r *reader) link(path *field.Path, spec linkSpec) {
 }
 
 func (r *reader) levelDelays(path *field.Path, specs []levelDelaySpec, link Link) map[LevelPair]time.Duration {
-	if link.Discipline != ControlledLoad {
+	if link.Discipline != admission.ControlledLoad {
 		r.fail(path, "is only for the discipline ControlledLoad")
 	}
 	delays := map[LevelPair]time.Duration{}
@@ -140,8 +139,8 @@ func (r *reader) levelDelays(path *field.Path, specs []levelDelaySpec, link Link
 			r.fail(path, "needs 0 <= level < behind <= %d, such as {level: 0, behind: 2, delay: 1ms}", MaxLevel)
 		case duplicate:
 			r.fail(path, "level %d behind %d is already given", pair.Level, pair.Behind)
-		case pair.Level == 0 && delay > link.ExcessDelay:
-			r.fail(path.Child("delay"), "must not exceed the link's excessDelay of %v, on which the bounds rest", link.ExcessDelay)
+		case pair.Level == 0 && delay > link.written.excessDelay:
+			r.fail(path.Child("delay"), "must not exceed the link's excessDelay of %v, on which the bounds rest", link.written.excessDelay)
 		}
 		delays[pair] = delay
 	}

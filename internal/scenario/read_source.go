@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	defaultPeriod = 100 * time.Millisecond
-	defaultShape  = 1.5
-	maxShape      = 100
+	defaultPeriod  = 100 * time.Millisecond
+	defaultShape   = 1.5
+	maxShape       = 100
+	maxSourceBurst = 10_000
+	defaultWindow  = 1 << 20
 
 	// These are the limits of a Link's overhead and of an IP packet.
 	maxOverhead = 1024
@@ -28,9 +30,10 @@ const (
 // source leaves the rate at zero if the file gives none.
 func (r *reader) source(path *field.Path, spec sourceSpec) Source {
 	source := Source{
-		Type:  choice(&r.checker, path.Child("type"), spec.Type, []SourceType{Greedy, Poisson, Constant, Pareto, Trace}),
-		Start: r.duration(path.Child("start"), spec.Start, 0),
-		Rate:  r.rate(path.Child("rate"), spec.Rate),
+		Type:    choice(&r.checker, path.Child("type"), spec.Type, []SourceType{Greedy, Poisson, Constant, Pareto, Bernoulli, TCP, Trace}),
+		Stagger: r.duration(path.Child("stagger"), spec.Stagger, 0),
+		Start:   r.duration(path.Child("start"), spec.Start, 0),
+		Rate:    r.rate(path.Child("rate"), spec.Rate),
 	}
 	if spec.Type != nil && *spec.Type != string(source.Type) {
 		return source // the other fields may well suit the type that was meant
@@ -38,6 +41,7 @@ func (r *reader) source(path *field.Path, spec sourceSpec) Source {
 	if spec.Rate != nil && !source.Type.hasRate() {
 		r.fail(path.Child("rate"), "a %s source has no rate; give a type of poisson, constant or pareto", source.Type)
 	}
+	r.pattern(path, spec, &source)
 	if source.Type == Pareto {
 		source.MeanOn = cmp.Or(r.duration(path.Child("meanOn"), spec.MeanOn, time.Microsecond), defaultPeriod)
 		source.MeanOff = cmp.Or(r.duration(path.Child("meanOff"), spec.MeanOff, time.Microsecond), defaultPeriod)
@@ -49,14 +53,34 @@ func (r *reader) source(path *field.Path, spec sourceSpec) Source {
 	}
 	if source.Type == Trace {
 		source.Recording = r.recording(path, spec)
-	} else if cmp.Or(spec.File, spec.FPS, spec.Unit, spec.TimeUnit, spec.Pacing) != nil || cmp.Or(spec.Overhead, spec.MTU) != nil {
-		r.fail(path, "only a source of type trace has file, fps, unit, timeUnit, pacing, overhead or mtu")
+	} else if cmp.Or(spec.File, spec.Skip, spec.FPS, spec.Unit, spec.TimeUnit, spec.Pacing) != nil || cmp.Or(spec.Overhead, spec.MTU) != nil {
+		r.fail(path, "only a source of type trace has file, skip, fps, unit, timeUnit, pacing, overhead or mtu")
 	}
 	return source
 }
 
+// pattern reads the fields that one type of source has each.
+func (r *reader) pattern(path *field.Path, spec sourceSpec, source *Source) {
+	only := func(name string, given bool, t SourceType) bool {
+		if given && source.Type != t {
+			r.fail(path.Child(name), "is only for a source of type %s", t)
+		}
+		return source.Type == t
+	}
+	if only("burst", spec.Burst != nil, Constant) {
+		source.Burst = r.positive(path.Child("burst"), spec.Burst, maxSourceBurst, 1)
+	}
+	if only("slot", spec.Slot != nil, Bernoulli) {
+		r.require(path.Child("slot"), spec.Slot, "1ms")
+		source.Slot = r.duration(path.Child("slot"), spec.Slot, time.Nanosecond)
+	}
+	if only("window", spec.Window != nil, TCP) {
+		source.Window = cmp.Or(r.size(path.Child("window"), spec.Window), defaultWindow)
+	}
+}
+
 func (r *reader) recording(path *field.Path, spec sourceSpec) *Recording {
-	recording := &Recording{Options: trace.Options{
+	recording := &Recording{Skip: r.duration(path.Child("skip"), spec.Skip, 0), Options: trace.Options{
 		TimeUnit: r.duration(path.Child("timeUnit"), spec.TimeUnit, time.Nanosecond),
 		Spread:   choice(&r.checker, path.Child("pacing"), spec.Pacing, []string{"burst", "spread"}) == "spread",
 		Overhead: spec.Overhead,

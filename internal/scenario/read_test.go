@@ -56,18 +56,18 @@ func TestEveryFieldIsRead(t *testing.T) {
 	want := &Scenario{
 		Duration: 10 * time.Second, Seed: -7, Aggregates: []*Aggregate{calls},
 		Links: []Link{{
-			Name: "a", HostLatency: ms, Propagation: ms / 10,
+			Name: "a", HostLatency: ms, Propagation: ms / 10, written: writtenLink{rotation: 2 * ms, excessDelay: 2 * ms},
 			Link: admission.Link{Rate: 155e6, Discipline: admission.RPQ, Rotation: 2 * ms, ReservablePercent: 80},
 		}, {
-			Name: "b", ExcessDelay: 5 * ms, LevelDelays: map[LevelPair]time.Duration{{0, 2}: ms},
-			Link: admission.Link{Rate: 100e6, Discipline: ControlledLoad, ReservablePercent: 100},
+			Name: "b", ExcessDelay: 5 * ms, LevelDelays: map[LevelPair]time.Duration{{0, 2}: ms}, written: writtenLink{excessDelay: 5 * ms},
+			Link: admission.Link{Rate: 100e6, Discipline: admission.ControlledLoad, ReservablePercent: 100},
 		}},
 		Flows: []Flow{{
-			Name: "voice", Path: []int{1, 0}, Aggregate: calls, Excess: v1alpha1.ExcessDrop, MarkLevel: 1,
+			Name: "voice", Entry: "voice", Path: []int{1, 0}, Aggregate: calls, joined: calls, Excess: v1alpha1.ExcessDrop, MarkLevel: 1,
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 64e3, Burst: 800}}, MaxPacket: 400, MinPacket: 100, Bound: 12 * ms, Count: 16},
-			Source: Source{Pareto, 10 * ms, 32e3, time.Second, 2 * time.Second, 1.2, nil},
+			Source: Source{Type: Pareto, Start: 10 * ms, Rate: 32e3, MeanOn: time.Second, MeanOff: 2 * time.Second, Shape: 1.2},
 		}, {
-			Name: "vidéo", Path: []int{1}, Excess: v1alpha1.ExcessMark, MarkLevel: 2,
+			Name: "vidéo", Entry: "vidéo", Path: []int{1}, Excess: v1alpha1.ExcessMark, MarkLevel: 2,
 			Flow:   admission.Flow{Buckets: []admission.Bucket{{Rate: 9e6, Burst: 3000}, {Rate: 2e6, Burst: 65536}}, MaxPacket: 1500, Bound: 40 * ms, Count: 1},
 			Source: Source{Type: Poisson, Rate: 2e6},
 		}},
@@ -144,7 +144,7 @@ func TestAMistakeIsNamedWithItsPlace(t *testing.T) {
 		{"seed: 1\n---\nseed: 2\n" + around("", ""), "is already 1"},
 		{around(", speed: 1M", ""), "speed"},
 		{around(", discipline: rpq", ""), "must be one of RPQPlus"},
-		{around(", discipline: WFQ", ""), "WFQ is not supported"},
+		{around(", discipline: wfq", ""), "must be one of RPQPlus, "},
 		{around(", rotation: 0s", ""), "links[0].rotation"},
 		{around(", levelDelays: [{behind: 1, delay: 1ms}]", ""), "only for the discipline ControlledLoad"},
 		{around(cl+"[{level: 1, behind: 1, delay: 1ms}]", ""), "needs 0 <= level < behind <= 7"},

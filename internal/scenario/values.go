@@ -97,9 +97,8 @@ func (c *checker) name(path *field.Path, name string, taken map[string]int, inde
 	return name
 }
 
-// choice returns one of supported, by default the first. planned are the values
-// that belong to the format but do not work yet.
-func choice[T ~string](c *checker, path *field.Path, text *string, supported []T, planned ...string) T {
+// choice returns one of supported, by default the first.
+func choice[T ~string](c *checker, path *field.Path, text *string, supported []T) T {
 	if text == nil {
 		return supported[0]
 	}
@@ -110,10 +109,6 @@ func choice[T ~string](c *checker, path *field.Path, text *string, supported []T
 	for i, value := range supported {
 		names[i] = string(value)
 	}
-	if list := strings.Join(names, ", "); slices.Contains(planned, *text) {
-		c.fail(path, "%s is not supported; use one of %s", *text, list)
-	} else {
-		c.fail(path, "must be one of %s, not %.80q", list, *text)
-	}
+	c.fail(path, "must be one of %s, not %.80q", strings.Join(names, ", "), *text)
 	return supported[0]
 }

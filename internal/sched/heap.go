@@ -56,3 +56,12 @@ func (h *Heap[T]) Pop() T {
 	h.entries = h.entries[:n]
 	return value
 }
+
+// values yields the values in no order.
+func (h *Heap[T]) values(yield func(T) bool) {
+	for i := range h.entries {
+		if !yield(h.entries[i].Value) {
+			return
+		}
+	}
+}

@@ -44,7 +44,17 @@ func (m *MarkRule) EndBusyPeriod() { m.taken = Time{} }
 // NewMarkGate returns a scheduler that passes on to queue the packets that the
 // rule takes, and drops the others.
 func NewMarkGate(link Link, rule *MarkRule, queue Scheduler) Scheduler {
-	return &markGate{rule: rule, queue: queue, drop: link.Drop, wire: rateClock{pace: link.Timebase.Pace(link.Rate)}}
+	return newMarkGate(link, rule, func(Link) Scheduler { return queue })
+}
+
+func newMarkGate(link Link, rule *MarkRule, build func(Link) Scheduler) Scheduler {
+	g := &markGate{rule: rule, drop: link.Drop, wire: rateClock{pace: link.Timebase.Pace(link.Rate)}}
+	link.Drop = func(p *Packet) {
+		g.queued -= p.Size
+		g.drop(p)
+	}
+	g.queue = build(link)
+	return g
 }
 
 type markGate struct {

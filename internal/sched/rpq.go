@@ -17,6 +17,11 @@ func NewRPQ(link Link, rotation time.Duration) Scheduler {
 // Class is the flow's class p under RPQ and RPQ+.
 func (f *Flow) Class(rotation time.Duration) int64 { return int64(max(f.Bound/rotation, 1)) }
 
+// nextMultiple returns the first multiple of a length that is after now.
+func (b Timebase) nextMultiple(now Time, length time.Duration) Time {
+	return b.Time(length).times(uint64(b.interval(now, length)) + 1)
+}
+
 func (b Timebase) interval(now Time, rotation time.Duration) int64 {
 	elapsed, _ := b.split(now)
 	return int64(elapsed / rotation)

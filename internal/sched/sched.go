@@ -3,7 +3,10 @@
 // the same code can serve simulated packets and real ones.
 package sched
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // Rate is a speed in bits a second.
 type Rate int64
@@ -30,19 +33,61 @@ type Link struct {
 	Flows    []Flow
 	// Drop receives each packet that will not be sent.
 	Drop func(*Packet)
+	// Rotation is Δ of RPQ and RPQ+, the frame of Stop-and-Go, the shortest frame of
+	// HRR, and the time whose worth a flow may send in a round of DRR.
+	Rotation time.Duration
+	// ExcessDelay is α, and MarkLevels the least important level of marked packets, or
+	// zero if there are none. LevelDelay, if set, gives ControlledLoad an α for each pair.
+	ExcessDelay time.Duration
+	MarkLevels  int
+	LevelDelay  func(level, behind int) time.Duration
+	// Limit is the most that may wait, or zero for no limit.
+	Limit Size
+	// Seed chooses the random numbers of CEDF and RED-Boston.
+	Seed uint64
+}
+
+// largest is the size of the link's largest packet.
+func (l *Link) largest() (size Size) {
+	for i := range l.Flows {
+		size = max(size, l.Flows[i].MaxPacket)
+	}
+	return size
 }
 
 // Flow is how one flow is served at one link.
 type Flow struct {
 	// Bound is the deadline at this link, which picks the class.
 	Bound time.Duration
-	// Rate is that of the flow's guaranteed rate clock.
+	// Hint is how long a flow with no bound would like to wait at most. A flow with
+	// neither is bulk traffic.
+	Hint time.Duration
+	// Rate is that of the flow's guaranteed rate clock, and its weight.
 	Rate Rate
+	// Burst is the most by which the flow's packets get ahead of Rate as they leave, if
+	// it keeps its contract.
+	Burst     Size
+	MaxPacket Size
 	// Aggregate is the queue that the flow shares with others here, if any.
 	Aggregate *Aggregate
-	// Joins says that the flow enters Aggregate at this link, so that its packets
-	// have no lag yet.
+	// Joins says that the flow's packets have no lag yet, because it enters Aggregate
+	// here, or the link before had another discipline.
 	Joins bool
+}
+
+// bulkHint is the delay hint that Prakash and Selvan give to file transfers.
+const bulkHint = 100 * time.Millisecond
+
+func (f *Flow) realTime() bool { return f.Bound > 0 || f.Hint > 0 }
+
+func (f *Flow) hint() time.Duration { return cmp.Or(f.Bound, f.Hint, bulkHint) }
+
+// urgency ranks flows by their hints, with bulk traffic last.
+func (f *Flow) urgency() Time {
+	if !f.realTime() {
+		return Never
+	}
+	return Time{lo: uint64(f.hint())}
 }
 
 // Packet is what a scheduler needs to know of a packet.
@@ -66,6 +111,15 @@ type Packet struct {
 	// serial numbers arrivals, to break ties between queues.
 	serial uint64
 	next   *Packet
+}
+
+// charged is what the packet takes from its flow's share. A marked one takes nothing,
+// or it would make the conforming packets after it late.
+func (p *Packet) charged() Size {
+	if p.Level > 0 {
+		return 0
+	}
+	return p.Size
 }
 
 // Stamp sets the lag of a packet that has been dequeued, by equations 6 and 7 of

@@ -64,6 +64,16 @@ func (t Time) divide(n uint64) (quotient Time, remainder uint64) {
 	return quotient, remainder
 }
 
+// scale returns t×num/den, rounded down, for a time that is not negative.
+func (t Time) scale(num, den uint64) Time {
+	whole, rest := t.divide(den)
+	part, _ := Time{lo: rest}.times(num).divide(den)
+	return whole.times(num).Add(part)
+}
+
+// ages is longer than any run, and short enough to be a Duration.
+const ages = 200 * 365 * 24 * time.Hour
+
 const (
 	// maxTicks in a nanosecond leaves room for 16 TiB at 1 bit/s.
 	maxTicks = 1 << 48

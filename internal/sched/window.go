@@ -29,7 +29,7 @@ func (w *jumpingWindow) earliest(size Size) Time {
 
 func (w *jumpingWindow) charge(now Time, size Size) {
 	if !now.Before(w.end) {
-		w.end, w.used = w.base.Time(time.Duration(w.base.interval(now, w.Length)+1)*w.Length), 0
+		w.end, w.used = w.base.nextMultiple(now, w.Length), 0
 	}
 	w.used += size
 }

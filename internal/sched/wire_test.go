@@ -47,11 +47,13 @@ func transmit(s sched.Scheduler, arrivals []arrival) []int {
 			a.id, a.left, a.discards = next, 0, 0
 			s.Enqueue(base.Time(a.at), &sched.Packet{Size: a.size, Flow: a.flow, Level: a.level, Tier: a.tier, Lag: base.Time(a.lag), Payload: a})
 		}
-		if p, _ := s.Dequeue(base.Time(now)); p != nil {
+		if p, retry := s.Dequeue(base.Time(now)); p != nil {
 			a := p.Payload.(*arrival)
 			now += a.cost()
 			p.Stamp(base.Time(now))
 			a.left, a.stamped, order = now, base.Duration(p.Lag), append(order, a.id)
+		} else if retry != sched.Never && (next == len(arrivals) || base.Duration(retry) < arrivals[next].at) {
+			now = base.Duration(retry)
 		} else if next < len(arrivals) {
 			now = arrivals[next].at
 		} else {

@@ -12,7 +12,7 @@ import (
 	"github.com/dueline/dueline/internal/sim"
 )
 
-const scenarios, staggerings = 2000, 4
+const scenarios, staggerings = 5000, 4
 
 // admitted takes the refused flows out of a draft until none is left.
 func admitted(t *testing.T, d draft) (draft, *scenario.Scenario, *scenario.Analysis) {
@@ -105,6 +105,34 @@ func TestNoPacketOfAnAdmittedScenarioExceedsItsBound(t *testing.T) {
 		t.Logf("%-24s %5d flows; share of the bound: median %.2f, p99 %.2f, most %.3f", group, n, sorted[n/2], sorted[n*99/100], sorted[n-1])
 		if n < 100 || sorted[n-1] < 0.5 {
 			t.Errorf("%s: too few flows, or none near enough to its bound to test it", group)
+		}
+	}
+}
+
+// On a full link whose flows have bursts of a packet or two, a bound is mostly its
+// discipline's own term, which longer bursts would hide.
+func TestBoundsHoldOnAFullLink(t *testing.T) {
+	for _, discipline := range disciplines {
+		var closest float64
+		for seed := range 150 {
+			g := &generator{Rand: rand.New(rand.NewPCG(uint64(seed), 2))}
+			d := draft{head: fmt.Sprintf("duration: 60ms\nlinks: [{name: a, rate: 10M, discipline: %s, rotation: %s}]\n", discipline, pick(g, "100us", "1ms", "4ms"))}
+			for left := 10_000; left > 0; {
+				count, packet := pick(g, 1, 1, 5), pick(g, 100, 700, 1500)
+				rate := min(pick(g, 50, 200, 1000, 5000), left/count)
+				if left -= rate * count; rate == 0 {
+					break
+				}
+				d.flows = append(d.flows, fmt.Sprintf("- {name: f%d, count: %d, path: [a], delayBound: %dms, traffic: {buckets: [{rate: %dk, burst: %d}], maxPacketSize: %d}}\n",
+					len(d.flows), count, 1000+g.IntN(3), rate, packet*pick(g, 1, 1, 2), packet))
+			}
+			d, s, analysis := admitted(t, d)
+			for i, worst := range worstDelays(t, d, s, analysis, g.Rand) {
+				closest = max(closest, float64(worst)/float64(analysis.Flows[i].Delay))
+			}
+		}
+		if t.Logf("%-15s %.2f of the bound", discipline, closest); closest < 0.6 {
+			t.Errorf("%s: no packet came near enough to its bound to test it", discipline)
 		}
 	}
 }

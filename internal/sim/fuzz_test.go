@@ -30,6 +30,10 @@ func FuzzRun(f *testing.F) {
 		}
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
+		// A finite queue may lose what conforms, unless the flow was admitted beside all the others.
+		promised := func(flow int) bool {
+			return analysis.Schedulable() && s.Flows[flow].Bound > 0 || !slices.ContainsFunc(s.Links, func(l scenario.Link) bool { return l.QueueLimit > 0 })
+		}
 		polls, fates := 0, make([]int64, len(s.Flows))
 		result, err := sim.Run(ctx, s, analysis, sim.Observer{
 			Progress: func(time.Duration) {
@@ -38,7 +42,7 @@ func FuzzRun(f *testing.F) {
 				}
 			},
 			Packet: func(fate sim.Fate) error {
-				if fates[fate.Flow]++; fate.Dropped && !fate.Marked || !fate.Dropped && fate.Delivered < fate.Sent {
+				if fates[fate.Flow]++; fate.Dropped && !fate.Marked && promised(fate.Flow) || !fate.Dropped && fate.Delivered < fate.Sent {
 					t.Fatalf("%+v", fate)
 				}
 				return nil

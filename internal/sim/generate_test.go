@@ -3,8 +3,11 @@ package sim_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/dueline/dueline/admission"
 )
 
 // draft is a random scenario as text, with a line for each flow.
@@ -27,7 +30,8 @@ type generator struct {
 
 func pick[T any](g *generator, options ...T) T { return options[g.IntN(len(options))] }
 
-var disciplines = []string{"FIFO", "StaticPriority", "EDF", "RPQ", "RPQPlus", "VirtualClock", "ControlledLoad"}
+// disciplines are those that have a bound.
+var disciplines = slices.DeleteFunc(admission.Disciplines(), func(d admission.Discipline) bool { return !d.HasBound() })
 
 func generate(seed int) draft {
 	g := &generator{Rand: rand.New(rand.NewPCG(uint64(seed), 0))}
@@ -40,9 +44,10 @@ func generate(seed int) draft {
 		if !uniform {
 			discipline = pick(g, disciplines...)
 		}
-		d.head += fmt.Sprintf("- {name: l%d, rate: %s, discipline: %s, rotation: %s, propagation: %s, excessDelay: %s}\n",
+		d.head += fmt.Sprintf("- {name: l%d, rate: %s, discipline: %s, rotation: %s, propagation: %s, excessDelay: %s%s}\n",
 			i, pick(g, "10M", "10M", "10M", "7M", "15.5M", "100M"), discipline,
-			pick(g, "200us", "1ms", "3ms"), pick(g, "0s", "0s", "100us", "2ms"), pick(g, "500us", "2ms", "5ms"))
+			pick(g, "200us", "1ms", "3ms"), pick(g, "0s", "0s", "100us", "2ms"), pick(g, "500us", "2ms", "5ms"),
+			pick(g, "", "", "", "", "", ", queueLimit: 30000"))
 	}
 	d.head += "aggregates:\n"
 	for i := range g.aggregates {

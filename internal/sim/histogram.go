@@ -23,7 +23,19 @@ type bin struct {
 }
 
 func (h *histogram) add(value float64) {
-	key := math.Float64bits(value) >> binShift
+	h.count++
+	h.sum += value
+	h.bin(math.Float64bits(value)>>binShift).add(1, value)
+}
+
+func (h *histogram) merge(other *histogram) {
+	h.count, h.sum = h.count+other.count, h.sum+other.sum
+	for key, b := range other.bins {
+		h.bin(key).add(b.count, b.largest)
+	}
+}
+
+func (h *histogram) bin(key uint64) *bin {
 	b := h.bins[key]
 	if b == nil {
 		if h.bins == nil {
@@ -32,10 +44,11 @@ func (h *histogram) add(value float64) {
 		b = new(bin)
 		h.bins[key] = b
 	}
-	b.count++
-	b.largest = max(b.largest, value)
-	h.count++
-	h.sum += value
+	return b
+}
+
+func (b *bin) add(count int64, largest float64) {
+	b.count, b.largest = b.count+count, max(b.largest, largest)
 }
 
 // quantile returns a value that was added, and that perMille thousandths of the

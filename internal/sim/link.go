@@ -15,6 +15,8 @@ type link struct {
 	latency sched.Time
 	// awake says that the link's event is due.
 	awake bool
+	// alarm is the time of the soonest that is set, or past.
+	alarm sched.Time
 	pipe  pipe
 	// held counts the packets in the queue and the pipe.
 	held int
@@ -33,14 +35,14 @@ func (l *link) fire(n *network) {
 	l.awake = false
 	chosen, retry := l.queue.Dequeue(n.now)
 	if chosen == nil {
-		if retry != sched.Never {
+		if retry != sched.Never && n.within(retry, l) && (retry.Before(l.alarm) || !n.now.Before(l.alarm)) {
+			l.alarm = retry
 			n.events.Push(retry, rankPipe+l.index, alarm{l})
 		}
 		return
 	}
 	departure := n.now.Add(l.pace.Of(chosen.Size))
-	if n.horizon.Before(departure) {
-		n.err = fmt.Errorf("link %s would still be sending after 100 years; check its rate and the packet sizes", l.Name)
+	if !n.within(departure, l) {
 		return
 	}
 	l.busy = l.busy.Add(sched.Earlier(departure, n.end).Sub(sched.Earlier(n.now, n.end)))
@@ -54,6 +56,14 @@ func (l *link) fire(n *network) {
 	} else {
 		l.pipe.push(n, p, rankPipe+l.index)
 	}
+}
+
+// within ends the run unless a link's next event is within the horizon.
+func (n *network) within(at sched.Time, l *link) bool {
+	if n.horizon.Before(at) {
+		n.err = fmt.Errorf("link %s would still be sending after 100 years; check the rates and the packet sizes", l.Name)
+	}
+	return n.err == nil
 }
 
 // alarm wakes a link whose scheduler holds its packets back.

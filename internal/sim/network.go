@@ -1,6 +1,9 @@
 package sim
 
 import (
+	"time"
+
+	"github.com/dueline/dueline/admission"
 	"github.com/dueline/dueline/internal/scenario"
 	"github.com/dueline/dueline/internal/sched"
 )
@@ -32,6 +35,10 @@ type flow struct {
 	index int
 	path  []hop
 	bound sched.Time
+	// latency is the path's constant delay.
+	latency time.Duration
+	// last has each copy's last conforming packet.
+	last []delivery
 	tally
 }
 
@@ -47,10 +54,12 @@ func newNetwork(s *scenario.Scenario, analysis *scenario.Analysis, observer Obse
 		n.links = append(n.links, &link{plan: newPlan(&s.Links[i], analysis.Links[i]), index: uint64(i)})
 	}
 	for i := range s.Flows {
-		f := &flow{Flow: &s.Flows[i], index: i}
+		f := &flow{Flow: &s.Flows[i], index: i, last: make([]delivery, s.Flows[i].Count)}
+		var before admission.Discipline
 		for position, at := range f.Path {
 			link := n.links[at]
-			f.path = append(f.path, hop{link, link.add(f.Flow, position, analysis.Flows[i].Hops)})
+			f.path = append(f.path, hop{link, link.add(f.Flow, position, analysis.Flows[i].Hops, before)})
+			before, f.latency = link.Discipline, f.latency+link.Latency()
 		}
 		n.flows = append(n.flows, f)
 	}
@@ -59,7 +68,7 @@ func newNetwork(s *scenario.Scenario, analysis *scenario.Analysis, observer Obse
 	n.end, n.horizon = n.base.Time(s.Duration), n.base.Time(horizon)
 	for _, link := range n.links {
 		link.pace, link.latency = n.base.Pace(sched.Rate(link.Rate)), n.base.Time(link.Latency())
-		link.queue = link.scheduler(n.base, n.drop)
+		link.queue = link.scheduler(n.base, stream{n.seed, link.Name, -1}.open().Uint64(), n.drop)
 	}
 	for _, f := range n.flows {
 		f.bound = n.base.Time(f.Bound)

@@ -16,6 +16,9 @@ type packet struct {
 	// due is when the packet reaches the end of its present link.
 	sent, due sched.Time
 	next      *packet
+	// sender is told of the packet's fate, if it is one that cares.
+	sender *tcpSender
+	lost   bool
 }
 
 func (p *packet) link() *link { return p.flow.path[p.position].link }
@@ -52,8 +55,8 @@ func (n *network) deliver(p *packet) {
 	if p.Level > 0 {
 		f.excessMax = sched.Later(f.excessMax, delay)
 	} else {
-		f.max = sched.Later(f.max, delay)
-		f.delays.add(n.base.Seconds(delay))
+		f.max, f.conformingBytes = sched.Later(f.max, delay), f.conformingBytes+int64(p.Size)
+		f.record(&f.last[p.copy], delivery{n.base.Seconds(p.due), n.base.Seconds(delay)}, p.due.Before(n.end))
 		if f.Bound > 0 && f.bound.Before(delay) {
 			f.late++
 		}
@@ -70,7 +73,11 @@ func (n *network) drop(dropped *sched.Packet) {
 
 func (n *network) retire(p *packet, dropped bool) {
 	if dropped {
-		p.flow.dropped++
+		if p.flow.dropped++; p.Level == 0 {
+			p.flow.lost++
+		}
+	} else {
+		p.flow.bytes += int64(p.Size)
 	}
 	if n.observer.Packet != nil && n.err == nil {
 		fate := Fate{
@@ -82,5 +89,11 @@ func (n *network) retire(p *packet, dropped bool) {
 		}
 		n.err = n.observer.Packet(fate)
 	}
-	p.next, n.spare = n.spare, p
+	if p.lost = dropped; p.sender != nil {
+		p.sender.await(n, p)
+	} else {
+		n.recycle(p)
+	}
 }
+
+func (n *network) recycle(p *packet) { p.next, n.spare = n.spare, p }

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/dueline/dueline/admission"
@@ -26,20 +27,21 @@ type plan struct {
 	load       scenario.Load
 	flows      []sched.Flow
 	aggregates map[*scenario.Aggregate]*sched.Aggregate
-	// classes are those of the flows that the link's own discipline serves.
-	classes map[int64]bool
 	// lowest is the least important level of the marked packets, or 0 with none.
 	lowest int
 }
 
 func newPlan(link *scenario.Link, load scenario.Load) plan {
-	return plan{Link: link, load: load, aggregates: map[*scenario.Aggregate]*sched.Aggregate{}, classes: map[int64]bool{}}
+	return plan{Link: link, load: load, aggregates: map[*scenario.Aggregate]*sched.Aggregate{}}
 }
 
 // add adds the copies of a flow that has the link at a position of its path, and
 // returns the index of the first.
-func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop) int {
-	served := sched.Flow{Rate: sched.Rate(flow.SustainedRate())}
+func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop, before admission.Discipline) int {
+	served := sched.Flow{
+		Hint: flow.Hint, Rate: sched.Rate(flow.SustainedRate()), Burst: departingBurst(flow), MaxPacket: sched.Size(flow.MaxPacket),
+		Joins: before != p.Discipline,
+	}
 	if flow.Bound > 0 {
 		served.Bound, served.Rate = hops[position].Bound, cmp.Or(sched.Rate(hops[position].Rate), served.Rate)
 	}
@@ -51,12 +53,10 @@ func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop) int {
 		class := p.load.Aggregates[flow.Aggregate]
 		served.Aggregate.Rate, served.Aggregate.Burst = sched.Rate(class.Rate), sched.Size(class.Burst)
 	case flow.Aggregate != nil && !atEdge:
-		served.Aggregate = p.aggregate(flow.Aggregate)
+		served.Aggregate, served.Joins = p.aggregate(flow.Aggregate), false
 		for range flow.Count {
 			served.Aggregate.Rate = min(served.Aggregate.Rate+served.Rate, maxAggregateRate)
 		}
-	case flow.Bound > 0:
-		p.classes[p.class(&served)] = true
 	}
 	if flow.Excess == v1alpha1.ExcessMark {
 		p.lowest = max(p.lowest, flow.MarkLevel)
@@ -66,6 +66,17 @@ func (p *plan) add(flow *scenario.Flow, position int, hops []scenario.Hop) int {
 		p.flows = append(p.flows, served)
 	}
 	return first
+}
+
+// departingBurst is how far a flow that keeps its bound, or its hint, can be ahead of its rate.
+func departingBurst(flow *scenario.Flow) sched.Size {
+	var burst admission.Size
+	for _, b := range flow.After(cmp.Or(flow.Bound, flow.Hint)).Buckets {
+		if b.Rate == flow.SustainedRate() {
+			burst = b.Burst
+		}
+	}
+	return sched.Size(burst)
 }
 
 func (p *plan) aggregate(a *scenario.Aggregate) *sched.Aggregate {
@@ -81,52 +92,18 @@ func (p *plan) aggregate(a *scenario.Aggregate) *sched.Aggregate {
 	return p.aggregates[a]
 }
 
-// class is the same for flows whose packets leave in the order of their arrival.
-func (p *plan) class(flow *sched.Flow) int64 {
-	switch {
-	case p.Discipline == admission.FIFO:
-		return 0
-	case p.Rotation > 0:
-		return flow.Class(p.Rotation)
+func (p *plan) scheduler(base sched.Timebase, seed uint64, drop func(*sched.Packet)) sched.Scheduler {
+	link := sched.Link{
+		Timebase: base, Rate: sched.Rate(p.Rate), Flows: p.flows, Drop: drop, Rotation: p.Rotation,
+		ExcessDelay: p.ExcessDelay, MarkLevels: p.lowest, LevelDelay: p.alpha, Limit: sched.Size(p.QueueLimit), Seed: seed,
 	}
-	return int64(flow.Bound)
-}
-
-func (p *plan) scheduler(base sched.Timebase, drop func(*sched.Packet)) sched.Scheduler {
-	link := sched.Link{Timebase: base, Rate: sched.Rate(p.Rate), Flows: p.flows, Drop: drop}
-	bounded := p.discipline(link)
-	if p.lowest > 0 && p.Discipline != scenario.ControlledLoad {
-		oneClass := len(p.classes) == 1 && !p.RateBased()
-		bounded = sched.NewMarkGate(link, sched.NewMarkRule(link, p.ExcessDelay, oneClass), bounded)
-	}
-	bestEffort := sched.NewFIFO()
+	discipline := sched.Discipline(p.Discipline)
+	bestEffort := sched.Discipline(admission.FIFO).Plain(link)
 	limited := bestEffort
-	if p.RateBased() {
-		limited = p.discipline(link)
-	} else if len(p.aggregates) > 0 {
-		bounded = sched.NewReservedRate(link, bounded)
+	if !discipline.NeedsBounds() && slices.ContainsFunc(p.flows, func(f sched.Flow) bool { return f.Bound == 0 }) {
+		limited = discipline.Plain(link)
 	}
-	return sched.Tiers{tierBounded: bounded, tierRateLimited: limited, tierExcess: bestEffort}
-}
-
-func (p *plan) discipline(link sched.Link) sched.Scheduler {
-	switch p.Discipline {
-	case admission.FIFO:
-		return sched.NewFIFO()
-	case admission.StaticPriority:
-		return sched.NewStaticPriority(link)
-	case admission.EDF:
-		return sched.NewEDF(link)
-	case admission.RPQ:
-		return sched.NewRPQ(link, p.Rotation)
-	case admission.RPQPlus:
-		return sched.NewRPQPlus(link, p.Rotation)
-	case scenario.VirtualClock:
-		return sched.NewVirtualClock(link)
-	case scenario.ControlledLoad:
-		return sched.NewControlledLoad(link, p.lowest+1, p.alpha)
-	}
-	panic("the reader accepted the discipline " + p.Discipline + ", which has no scheduler")
+	return sched.Tiers{tierBounded: discipline.Bounded(link), tierRateLimited: limited, tierExcess: bestEffort}
 }
 
 func (p *plan) alpha(level, behind int) time.Duration {

@@ -23,17 +23,18 @@ var asFields = strings.NewReplacer("such as --fps ", "such as ", " --time-unit",
 type replay struct {
 	network *network
 	flow    *flow
+	start   sched.Time
 	reader  *trace.Reader
 	pull    func() (trace.Packet, error, bool)
 	stop    func()
 }
 
-func (n *network) openReplay(f *flow) (*replay, error) {
+func (n *network) openReplay(f *flow, start sched.Time) (*replay, error) {
 	reader, err := trace.Open(f.Source.Recording.File, nil, f.Source.Recording.Options)
 	if err != nil {
 		return nil, f.traceError(err)
 	}
-	r := &replay{network: n, flow: f, reader: reader}
+	r := &replay{network: n, flow: f, start: start, reader: reader}
 	r.pull, r.stop = iter.Pull2(reader.Packets())
 	n.replays = append(n.replays, r)
 	return r, nil
@@ -44,14 +45,18 @@ func (f *flow) traceError(err error) error {
 }
 
 func (r *replay) next(sched.Time) (sched.Time, sched.Size) {
+	skip := r.flow.Source.Recording.Skip
 	p, err, more := r.pull()
+	for err == nil && more && p.At < skip {
+		p, err, more = r.pull()
+	}
 	if err != nil {
 		r.network.err = r.flow.traceError(err)
 	}
 	if err != nil || !more {
 		return sched.Never, 0
 	}
-	return r.network.base.Time(r.flow.Source.Start + p.At), sched.Size(p.Size)
+	return r.start.Add(r.network.base.Time(p.At - skip)), sched.Size(p.Size)
 }
 
 func (r *replay) warnings() []string {

@@ -12,6 +12,8 @@ type Result struct {
 	Links      []LinkResult
 	Aggregates []AggregateResult
 	Flows      []FlowResult
+	// Entries has the flows of each entry of the file together.
+	Entries []FlowResult
 	// Warnings are about the traces that were read.
 	Warnings []string
 }
@@ -31,25 +33,24 @@ type AggregateResult struct {
 
 // FlowResult is for all the copies of a flow together.
 type FlowResult struct {
-	// Of the packets Sent, Excess were beyond the contract, and Dropped of those were
-	// not delivered. Late counts the conforming ones that missed the flow's bound.
-	Sent, Excess, Dropped, Late int64
+	// Of the packets Sent, Excess were beyond the contract and Dropped were not
+	// delivered. Of the conforming ones, Lost were dropped and Late missed the flow's bound.
+	Sent, Excess, Dropped, Lost, Late int64
+	// Bytes were delivered.
+	Bytes int64
 	// Worst is the longest delay of a conforming packet, rounded up.
 	Worst time.Duration
 	// The delays of the conforming packets are in seconds, and zero if there were none.
 	Mean, P50, P99, P999, Max float64
 	// ExcessMax is the longest delay of a packet beyond the contract, in seconds.
 	ExcessMax float64
-}
-
-// tally is what becomes a FlowResult.
-type tally struct {
-	sent, excess, dropped, late int64
-	max, excessMax              sched.Time
-	delays                      histogram
-	// oversize counts the packets above the flow's maximum, of which largest is one.
-	oversize int64
-	largest  sched.Size
+	// Queueing is the part of Mean that was spent waiting.
+	Queueing float64
+	// Jitter is the mean difference between the delays of a copy's successive packets.
+	Jitter float64
+	// Gap and GapDeviation are the mean and the standard deviation of the time between
+	// those packets, while the sources send.
+	Gap, GapDeviation float64
 }
 
 func (n *network) result(s *scenario.Scenario) *Result {
@@ -66,15 +67,16 @@ func (n *network) result(s *scenario.Scenario) *Result {
 		usage := usages[aggregate]
 		result.Aggregates = append(result.Aggregates, AggregateResult{float64(usage.Sum) / float64(max(usage.Arrivals, 1)), usage.Most})
 	}
-	for _, f := range n.flows {
-		longest := n.base.Seconds(f.max)
-		result.Flows = append(result.Flows, FlowResult{
-			Sent: f.sent, Excess: f.excess, Dropped: f.dropped, Late: f.late,
-			Worst: n.base.Duration(f.max), Max: longest, ExcessMax: n.base.Seconds(f.excessMax),
-			// Rounding in the sum could put the mean of equal delays above them.
-			Mean: min(f.delays.sum/float64(max(f.delays.count, 1)), longest),
-			P50:  f.delays.quantile(500), P99: f.delays.quantile(990), P999: f.delays.quantile(999),
-		})
+	var entry tally
+	for i, f := range n.flows {
+		f.unqueued = float64(f.delays.count) * f.latency.Seconds()
+		for _, hop := range f.path {
+			f.unqueued += 8 * float64(f.conformingBytes) / float64(hop.link.Rate)
+		}
+		result.Flows = append(result.Flows, f.result(n.base))
+		if entry.merge(&f.tally); i+1 == len(n.flows) || n.flows[i+1].Entry != f.Entry {
+			result.Entries, entry = append(result.Entries, entry.result(n.base)), tally{}
+		}
 	}
 	for _, replay := range n.replays {
 		result.Warnings = append(result.Warnings, replay.warnings()...)

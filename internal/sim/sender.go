@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"time"
+
 	"github.com/dueline/dueline/api/v1alpha1"
 	"github.com/dueline/dueline/internal/scenario"
 	"github.com/dueline/dueline/internal/sched"
@@ -28,8 +30,16 @@ func (n *network) startSenders(f *flow) error {
 			flow: f, first: next, end: next + 1, rank: rankSource + n.senders,
 			policer: sched.NewPolicer(n.base, terms), at: n.base.Time(f.Source.Start),
 		}
+		if stagger := f.Source.Stagger; stagger > 0 {
+			s.at = s.at.Add(n.base.Time(time.Duration(stream{n.seed, "\n" + f.Name, next}.open().Int64N(int64(stagger)))))
+		}
+		if f.Source.Type == scenario.TCP {
+			startTCP(n, s)
+			next++
+			continue
+		}
 		if f.Source.Type == scenario.Trace {
-			replay, err := n.openReplay(f)
+			replay, err := n.openReplay(f, s.at)
 			if err != nil {
 				return err
 			}
@@ -51,12 +61,19 @@ func (s *sender) schedule(n *network) {
 
 func (s *sender) fire(n *network) {
 	if s.size > 0 {
-		conforms := s.policer.Conforms(n.now, s.size)
+		conforms := s.conforms(n.now, s.size)
 		for i := s.first; i < s.end && n.err == nil; i++ {
 			n.send(n.newPacket(s.flow, i, s.size), conforms)
 		}
 	}
 	s.schedule(n)
+}
+
+func (s *sender) conforms(now sched.Time, size sched.Size) bool {
+	if s.flow.Unpoliced && s.flow.Source.Type != scenario.Greedy {
+		return size <= sched.Size(s.flow.MaxPacket)
+	}
+	return s.policer.Conforms(now, size)
 }
 
 func (n *network) send(p *packet, conforms bool) {

@@ -16,6 +16,8 @@ const (
 	maxState = 2_000_000
 	// maxPackets limits those in the network at once, and so keeps memory to about 1 GiB.
 	maxPackets = 4_000_000
+	// maxRates keeps the sum of a link's weights from overflowing.
+	maxRates = 4e18
 	// horizon limits simulated time, well short of where it would overflow.
 	horizon = 100 * 365 * 24 * time.Hour
 	// stepsPerPoll, which are events and new packets, take a few milliseconds.
@@ -51,7 +53,13 @@ func Check(s *scenario.Scenario) error {
 		return errors.New("duration: is required to simulate, such as 10s")
 	}
 	var state int64
+	rates := make([]float64, len(s.Links))
 	for i, flow := range s.Flows {
+		for _, link := range flow.Path {
+			if rates[link] += float64(flow.Count) * float64(flow.SustainedRate()); rates[link] > maxRates {
+				return fmt.Errorf("flows[%d].count: the rates on link %s must add up to at most %g bit/s", i, s.Links[link].Name, maxRates)
+			}
+		}
 		terms := contract(&flow)
 		if state += flow.Count * int64(len(flow.Path)+max(len(flow.Buckets), len(terms.Buckets)+len(terms.Windows))); state > maxState {
 			return fmt.Errorf("flows[%d].count: too many to simulate; count × (links + buckets) must add up to at most %d", i, maxState)

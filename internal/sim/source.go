@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"time"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -28,8 +29,10 @@ func newSource(base sched.Timebase, f *scenario.Flow, policer *sched.Policer, ra
 	case scenario.Greedy:
 		return greedy{policer, size}
 	case scenario.Constant:
-		one := sched.Bucket{Rate: sched.Rate(spec.Rate), Burst: size}
-		return constant{sched.NewPolicer(base, sched.Contract{Buckets: []sched.Bucket{one}}), size}
+		one := sched.Bucket{Rate: sched.Rate(spec.Rate), Burst: min(size*sched.Size(spec.Burst), sched.Size(admission.MaxSize))}
+		return &constant{pacer: sched.NewPolicer(base, sched.Contract{Buckets: []sched.Bucket{one}}), size: size, burst: one.Burst}
+	case scenario.Bernoulli:
+		return &bernoulli{base: base, random: random.open(), size: size, slot: spec.Slot, probability: min(spec.Slot.Seconds()/meanGap, 1)}
 	case scenario.Poisson:
 		return poisson{base, random.open(), size, meanGap}
 	case scenario.Pareto:
@@ -66,16 +69,32 @@ func (g greedy) next(now sched.Time) (sched.Time, sched.Size) {
 	return sched.Later(now, g.policer.Earliest(g.size)), g.size
 }
 
-// constant is greedy for a bucket that holds one packet.
+// constant empties a bucket whenever it is full.
 type constant struct {
-	pacer *sched.Policer
-	size  sched.Size
+	pacer             *sched.Policer
+	size, burst, left sched.Size
 }
 
-func (c constant) next(now sched.Time) (sched.Time, sched.Size) {
-	at := sched.Later(now, c.pacer.Earliest(c.size))
-	c.pacer.Conforms(at, c.size)
-	return at, c.size
+func (c *constant) next(now sched.Time) (sched.Time, sched.Size) {
+	if c.left < c.size {
+		now, c.left = sched.Later(now, c.pacer.Earliest(c.burst)), c.burst
+		c.pacer.Conforms(now, c.burst)
+	}
+	c.left -= c.size
+	return now, c.size
+}
+
+type bernoulli struct {
+	base        sched.Timebase
+	random      *rand.Rand
+	size        sched.Size
+	slot        time.Duration
+	probability float64
+}
+
+func (b *bernoulli) next(now sched.Time) (sched.Time, sched.Size) {
+	empty := b.random.ExpFloat64() / -math.Log1p(-b.probability)
+	return now.Add(b.base.Time(b.slot * time.Duration(1+min(empty, float64(admission.MaxDuration/b.slot))))), b.size
 }
 
 type poisson struct {

@@ -7,6 +7,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
+	"github.com/dueline/dueline/api/v1alpha1"
 	"github.com/dueline/dueline/internal/document"
 	"github.com/dueline/dueline/internal/manifest"
 	"github.com/dueline/dueline/internal/planner"
@@ -16,8 +17,9 @@ import (
 // MismatchError says where manifests do not fit the host.
 type MismatchError struct{ error }
 
-// Validate refuses what has no meaning without a cluster.
-func Validate(objects *manifest.Objects) error {
+// Validate refuses what has no meaning without a cluster or, unless the caller
+// stays, without a running process.
+func Validate(objects *manifest.Objects, stays bool) error {
 	if len(objects.Links) == 0 {
 		const noLink = "the manifests hold no Link, which says what interface to shape"
 		if len(objects.Flows) == 0 {
@@ -26,6 +28,12 @@ func Validate(objects *manifest.Objects) error {
 		return objects.Errorf(&objects.Flows[0], nil, noLink)
 	}
 	var errs error
+	for i := range objects.Links {
+		if d := objects.Links[i].Spec.Discipline; d != "" && d.Engine() == v1alpha1.EngineUserspace && !stays {
+			errs = document.Join(errs, objects.Errorf(&objects.Links[i], field.NewPath("spec", "discipline"),
+				"%s runs in the userspace engine, which ends with this command; add --stay", d))
+		}
+	}
 	for i := range objects.Flows {
 		flow := &objects.Flows[i]
 		var path *field.Path

@@ -6,11 +6,13 @@
  *    [pacer]      dl_resume    polices TCP that waited for room
  *   ladder        dl_gate, dl_top, dl_level*  pick the HTB class at each level
  *                 dl_depart    records the time queued, and stamps the lag
+ *    [or engine]  dl_hand, dl_return  take it to userspace and back
  *   interface     dl_egress    hands the packet on to whatever is attached next
  */
 #include "aggregate.h"
 #include "classify.h"
 #include "dscp.h"
+#include "engine.h"
 #include "observe.h"
 #include "queue.h"
 #include "transit.h"
@@ -24,6 +26,8 @@ const enum slot *unused_slot __attribute__((unused));
 const enum tag *unused_tag __attribute__((unused));
 const enum subject *unused_subject __attribute__((unused));
 const enum device *unused_device __attribute__((unused));
+const enum kind *unused_kind __attribute__((unused));
+const struct parcel *unused_parcel __attribute__((unused));
 
 /* serve's answer for a packet that goes on without being queued. */
 #define UNQUEUED (-2)
@@ -91,10 +95,10 @@ static __always_inline __u32 place_of(__u32 slot)
 }
 
 /* Each segment in an aggregate has a key and a stamp of its own, and CL(alpha) needs
- * the exact backlog. */
+ * the exact backlog. The engine takes only single packets. */
 static __always_inline bool needs_segments(const struct lane *lane, __u32 slot)
 {
-	return slot != SLOT_NONE && (lane->excess_depth || place_of(slot));
+	return lane->engine || (slot != SLOT_NONE && (lane->excess_depth || place_of(slot)));
 }
 
 /* Gives a policed packet its band. Returns false for one that is dropped. */
@@ -163,7 +167,7 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 		return UNQUEUED;
 
 	bool guaranteed = result == POLICE_GUARANTEED;
-	__u32 ladder = device_index(lane_key);
+	__u32 ladder = device_index(lane->engine ? lane_key + DEVICE_ENGINE : lane_key);
 
 	if (lane->has_dscp)
 		mark_dscp(skb, lane->dscp, guaranteed);
@@ -174,6 +178,8 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 			count_marked(slot, &size, true);
 		return UNQUEUED;
 	}
+	if (lane->engine)
+		return to_engine(skb, result, &size, now);
 	if (choose_band(skb, result, &size, now))
 		return bpf_redirect(ladder, 0);
 	/* The watchdog must not wait for this one. */
@@ -297,6 +303,22 @@ int dl_depart(struct __sk_buff *skb)
 			record_delay(transit_slot(skb), segments, queued, queued);
 	}
 	return send_home(skb);
+}
+
+SEC("tc")
+int dl_hand(struct __sk_buff *skb)
+{
+	if (!in_transit(skb))
+		return TC_ACT_SHOT;
+	if (wrap(skb))
+		return TC_ACT_OK;
+	return transit_slot(skb) == SLOT_PROBE ? TC_ACT_SHOT : send_home(skb);
+}
+
+SEC("tc")
+int dl_return(struct __sk_buff *skb)
+{
+	return unwrap(skb) ? send_home(skb) : TC_ACT_SHOT;
 }
 
 /* Each level of the ladder reads one octal digit of the band. */

@@ -69,6 +69,10 @@ enum subject {
 enum device {
 	DEVICE_SPLITTER = 0,
 	DEVICE_PACER = 1,
+	/* Added to a lane's key, for its engine. Best effort has a device of its own,
+	 * so that a flood can fill only that one. */
+	DEVICE_ENGINE = 0x20000000,
+	DEVICE_ENGINE_SPARE = 0x40000000,
 };
 
 struct bucket {
@@ -92,7 +96,8 @@ struct lane {
 	__u8 dscp;
 	__u8 one_class;
 	__u8 stamps; /* the cluster has gateways */
-	__u8 pad[6];
+	__u8 engine; /* its queue is in userspace */
+	__u8 pad[5];
 };
 
 struct table_key {
@@ -330,7 +335,7 @@ MAP(sightings, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct sighting, 1, 0);
 
 /* The kernel takes a device out of this map when it is deleted, so no packet is
  * ever sent to one that has gone. */
-MAP(devices, BPF_MAP_TYPE_DEVMAP_HASH, __u32, __u32, MAX_LANES + 2, 0);
+MAP(devices, BPF_MAP_TYPE_DEVMAP_HASH, __u32, __u32, 3 * MAX_LANES + 2, 0);
 
 /* Tests that set injected_clock put the time here. */
 MAP(clock, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);

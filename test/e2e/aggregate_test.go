@@ -31,8 +31,9 @@ func TestAggregateKeepsItsBoundThroughAGateway(t *testing.T) {
 	var generations []int64
 	for i, address := range receiver.addresses {
 		f := voiceFlow(family(address), sender.selector(), receiver.selector(), voicePort+i)
-		f.Aggregate, f.Bound = name, bound*3/2 // two hops need longer
+		f.Aggregate, f.Bound = name, bound*5/2 // the two hops alone are proven to 12 ms
 		w.declare(f)
+		f.Bound = bound * 3 / 2 // packets must still beat the best-effort queue
 		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort})
 		var plan v1alpha1.NodePlan
 		w.must(api.Get(ctx, client.ObjectKey{Name: gateway}, &plan))

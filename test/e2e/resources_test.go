@@ -29,10 +29,11 @@ const (
 
 // link fills in manifests/link.yaml.
 type link struct {
-	Name  string
-	Rate  int
-	Hosts []string
-	DSCP  int
+	Name       string
+	Rate       int
+	Hosts      []string
+	DSCP       int
+	Discipline string
 }
 
 func newLink(name string, rate int, nodes ...string) link {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -61,8 +62,10 @@ func newOperator(t *testing.T) *operator {
 	return o
 }
 
-func (o *operator) startAgent() (kill func()) {
-	return start(o.t, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s")
+func (o *operator) startAgent() (kill func()) { return o.startAgentUntil(syscall.SIGKILL) }
+
+func (o *operator) startAgentUntil(signal syscall.Signal) (end func()) {
+	return startUntil(o.t, signal, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s")
 }
 
 func (o *operator) voice(to netip.Addr) probe.Stream {

@@ -81,13 +81,19 @@ func (o outcome) want(t *testing.T, status int, texts ...string) outcome {
 // test ends. Its log is shown if the test fails.
 func start(t *testing.T, host *testbed.Host, args ...string) (kill func()) {
 	t.Helper()
+	return startUntil(t, syscall.SIGKILL, host, args...)
+}
+
+// startUntil is start with a choice of the signal that ends the command.
+func startUntil(t *testing.T, signal syscall.Signal, host *testbed.Host, args ...string) (kill func()) {
+	t.Helper()
 	cmd := command(t, args...)
 	var log bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &log, &log
 	kt.Must(t, host.Do(cmd.Start))
 	kill = func() {
 		if cmd.ProcessState == nil {
-			_ = cmd.Process.Kill()
+			_ = cmd.Process.Signal(signal)
 			_ = cmd.Wait()
 		}
 	}

@@ -65,8 +65,16 @@ spec:
         volumeMounts:
         # Outside /sys, where the runtimes' default AppArmor profile forbids writing.
         - {name: bpffs, mountPath: /bpffs}
+        {{- if .Values.agent.engine }}
+        - {name: tun, mountPath: /dev/net, readOnly: true}
+        {{- end }}
       volumes:
       - name: bpffs
         hostPath:
           path: {{ .Values.agent.bpffsPath | quote }}
           type: Directory
+      {{- if .Values.agent.engine }}
+      # The folder, so that a node with no tun device still gets an agent.
+      - name: tun
+        hostPath: {path: /dev/net, type: DirectoryOrCreate}
+      {{- end }}

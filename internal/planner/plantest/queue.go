@@ -84,7 +84,7 @@ func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency flo
 	if used := len(classes) * int(max(lane.Intervals, 1)); used > bands {
 		return fmt.Errorf("takes %d bands", used)
 	}
-	if len(flows) > 0 && delta > 0 && backlog > 0 {
+	if len(flows) > 0 && delta > 0 && backlog > 0 && link.Userspace == "" {
 		return fmt.Errorf("is still busy after its last interval, at %gs", span)
 	}
 
@@ -94,6 +94,9 @@ func auditLane(link *v1alpha1.LinkPlan, lane *v1alpha1.LanePlan, hostLatency flo
 		// lead is how much later than the packet another's can arrive and still go first.
 		lead := func(other *v1alpha1.FlowPlan) float64 {
 			switch gap := float64(own.Class - other.Class); {
+			case link.Userspace != "":
+				// What any discipline can keep, EDF can.
+				return min(wait, float64(own.QueueNanoseconds-other.QueueNanoseconds)/1e9)
 			case gap == 0:
 				return 0
 			case delta == 0 && gap > 0:

@@ -14,3 +14,7 @@ spec:
       {{- end}}
   rate: {{.Rate}}
   dscp: {{.DSCP}}
+  {{- with .Discipline}}
+  discipline: {{.}}
+  engineLatency: 5ms
+  {{- end}}

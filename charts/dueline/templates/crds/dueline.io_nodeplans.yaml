@@ -663,6 +663,11 @@ spec:
                                   which is in force.
                                 format: int64
                                 type: integer
+                              hintNanoseconds:
+                                description: HintNanoseconds is the delay hint of
+                                  a plain rate limit.
+                                format: int64
+                                type: integer
                               lateNanoseconds:
                                 description: |-
                                   LateNanoseconds is the time in this queue past which a packet counts as
@@ -732,6 +737,11 @@ spec:
                                 items:
                                   type: string
                                 type: array
+                              queueNanoseconds:
+                                description: QueueNanoseconds is the flow's deadline
+                                  in the userspace engine.
+                                format: int64
+                                type: integer
                               uid:
                                 description: UID is the Flow's.
                                 type: string
@@ -836,6 +846,11 @@ spec:
                                   which is in force.
                                 format: int64
                                 type: integer
+                              hintNanoseconds:
+                                description: HintNanoseconds is the delay hint of
+                                  a plain rate limit.
+                                format: int64
+                                type: integer
                               lateNanoseconds:
                                 description: |-
                                   LateNanoseconds is the time in this queue past which a packet counts as
@@ -905,6 +920,11 @@ spec:
                                 items:
                                   type: string
                                 type: array
+                              queueNanoseconds:
+                                description: QueueNanoseconds is the flow's deadline
+                                  in the userspace engine.
+                                format: int64
+                                type: integer
                               uid:
                                 description: UID is the Flow's.
                                 type: string
@@ -983,6 +1003,34 @@ spec:
                         lose their lag stamps, and nothing leaves with a stamp that the link did
                         not make.
                       type: boolean
+                    userspace:
+                      description: |-
+                        Userspace, if set, is the discipline that the agent's engine runs in place of
+                        the kernel's queues.
+                      enum:
+                      - RPQPlus
+                      - StaticPriority
+                      - FIFO
+                      - RPQ
+                      - EDF
+                      - DropTail
+                      - ControlledLoad
+                      - StopAndGo
+                      - CBQ
+                      - VirtualClock
+                      - WFQ
+                      - WF2Q
+                      - SCFQ
+                      - DRR
+                      - WSDRR
+                      - WSDPRR
+                      - GRCore
+                      - HRR
+                      - StaticRS
+                      - DynamicRS
+                      - CEDF
+                      - REDBoston
+                      type: string
                   required:
                   - name
                   type: object

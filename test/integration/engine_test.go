@@ -1,0 +1,71 @@
+//go:build linux
+
+package integration
+
+import (
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	kt "github.com/dueline/dueline/internal/kerneltest"
+	"github.com/dueline/dueline/internal/probe"
+)
+
+const engineManifest = `
+apiVersion: dueline.io/v1alpha1
+kind: Link
+metadata: {name: uplink}
+spec: {interface: eth0, rate: 20M, discipline: WF2Q}`
+
+func TestALinkWithADisciplineThatTheKernelLacksGetsTheEngine(t *testing.T) {
+	o := newOperator(t)
+	kill := o.startAgent()
+	o.apply(engineManifest, strings.NewReplacer("8ms", "12ms", "4Ki", "1000").Replace(voiceManifest))
+	o.awaitProgrammed("voice", v1alpha1.ReasonProgrammed)
+	if row := o.kubectl("", "get", "link", "uplink"); !strings.Contains(row, "Userspace") {
+		t.Errorf("kubectl get shows\n%s", row)
+	}
+	flood := o.flood()
+	unprotected := o.voice(kt.Peer4)
+	unprotected.Destination = netip.AddrPortFrom(kt.Peer4, 5005)
+	results := kt.Send(t, 2*time.Second, o.voice(kt.Peer4), unprotected)
+	flood.Stop()
+	if kt.KeptBound(t, results[0], 95, 12*time.Millisecond); results[1].Percentile(50) < 12*time.Millisecond {
+		t.Errorf("the flood proves nothing: packets with no Flow had %v", results[1])
+	}
+
+	kill()
+	fast := probe.Stream{From: o.bulk, To: o.network.Peer, Destination: netip.AddrPortFrom(kt.Peer4, 9000), Rate: 60e6, Burst: 15000, Packet: 1500}
+	for _, result := range kt.Send(t, time.Second, o.voice(kt.Peer4), fast) {
+		kt.KeptBound(t, result, 50, 5*time.Millisecond)
+	}
+
+	stop := o.startAgentUntil(syscall.SIGTERM)
+	o.await("voice", func(flow *v1alpha1.Flow) bool { return flow.Status.Counters.LatePackets >= 100 })
+	stop()
+	o.awaitProgrammed("voice", v1alpha1.ReasonEngineStopped)
+	o.startAgent()
+	o.awaitProgrammed("voice", v1alpha1.ReasonProgrammed)
+	o.kubectl("", "delete", "flow/voice", "link/uplink")
+	o.awaitPristine()
+}
+
+func TestShapeRunsTheEngineOnlyIfItStays(t *testing.T) {
+	network := kt.New(t)
+	path := filepath.Join(t.TempDir(), "link.yaml")
+	kt.Must(t, os.WriteFile(path, []byte(engineManifest), 0o600))
+	run(t, network.Node, "", "shape", "-f", path).want(t, 2, "add --stay")
+
+	start(t, network.Node, "shape", "-f", path, "--stay")
+	fast := probe.Stream{From: network.Node, To: network.Peer, Destination: netip.AddrPortFrom(kt.Peer4, 9000), Rate: 60e6, Burst: 15000, Packet: 1500}
+	for deadline := time.Now().Add(time.Minute); kt.Send(t, 300*time.Millisecond, fast)[0].Lost() == 0; {
+		if time.Now().After(deadline) {
+			t.Fatal("three times the Link's rate still gets through")
+		}
+	}
+}
