@@ -21,6 +21,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 
 	"github.com/dueline/dueline/api/v1alpha1"
@@ -35,6 +36,11 @@ type Options struct {
 	BPFFS string
 	// HealthProbeBindAddress serves /healthz and /readyz; empty for neither.
 	HealthProbeBindAddress string
+	// MetricsBindAddress serves /metrics; empty for none.
+	MetricsBindAddress string
+	// MetricsFlows is how many flows get series of their own, oldest first; the default is
+	// 250. The rest share one set for each link.
+	MetricsFlows int
 	// ReportInterval is how often counters are written to status; the default is 30s.
 	ReportInterval time.Duration
 }
@@ -57,13 +63,23 @@ func Run(ctx context.Context, config *rest.Config, options Options) (err error) 
 		return fmt.Errorf("set up the agent: %w", err)
 	}
 	reporter := newReporter(mgr.GetClient(), log)
+	meter, latency := newMeter(kernel), &latencyProbe{}
+	collector := &collector{meter: meter, latency: latency, flows: cmp.Or(options.MetricsFlows, 250)}
+	if options.MetricsBindAddress != "" && options.MetricsBindAddress != "0" {
+		if err := metrics.Registry.Register(collector); err != nil {
+			return fmt.Errorf("set up the metrics: %w", err)
+		}
+		defer metrics.Registry.Unregister(collector)
+	}
 	syncer := &syncer{
+		meter: meter, latency: latency,
 		node: options.NodeName, interval: cmp.Or(options.ReportInterval, 30*time.Second), bootID: bootID(),
 		kernel: kernel, cache: mgr.GetCache(), reporter: reporter, events: mgr.GetEventRecorder("dueline-agent"), log: log,
 	}
 	if err := errors.Join(
 		mgr.Add(manager.RunnableFunc(syncer.run)),
 		mgr.Add(manager.RunnableFunc(reporter.run)),
+		mgr.Add(manager.RunnableFunc(latency.run)),
 		mgr.AddHealthzCheck("sync", syncer.alive),
 		mgr.AddReadyzCheck("sync", healthz.Checker(syncer.ready)),
 	); err != nil {
@@ -90,7 +106,7 @@ func newManager(config *rest.Config, options Options, log logr.Logger) (manager.
 			DefaultFieldSelector: fields.OneTermEqualSelector("metadata.name", options.NodeName),
 			DefaultTransform:     cache.TransformStripManagedFields(),
 		},
-		Metrics:                metricsserver.Options{BindAddress: "0"},
+		Metrics:                metricsserver.Options{BindAddress: cmp.Or(options.MetricsBindAddress, "0")},
 		HealthProbeBindAddress: options.HealthProbeBindAddress,
 	})
 }

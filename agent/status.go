@@ -81,9 +81,10 @@ func differs(a, b v1alpha1.NodePlanStatus, withCounters bool) bool {
 
 func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
 	status = *status.DeepCopy()
+	status.HostLatency = v1alpha1.HostLatency{}
 	for _, link := range status.Links {
 		for i := range link.Flows {
-			link.Flows[i].Counters, link.Flows[i].Observation = v1alpha1.Counters{}, nil
+			link.Flows[i].Counters, link.Flows[i].Recent, link.Flows[i].Observation = v1alpha1.Counters{}, v1alpha1.Recent{}, nil
 		}
 		for i := range link.Relays {
 			link.Relays[i].Counters = v1alpha1.Counters{}

@@ -45,6 +45,8 @@ type syncer struct {
 	kernel   *shaper.Shaper
 	cache    cache.Cache
 	reporter *reporter
+	meter    *meter
+	latency  *latencyProbe
 	events   events.EventRecorder
 	log      logr.Logger
 
@@ -122,7 +124,10 @@ func (s *syncer) sync(ctx context.Context) time.Duration {
 	if withCounters {
 		s.countedAt = time.Now()
 	}
-	s.reporter.offer(current, newStatus(current, outcome, s.bootID), withCounters)
+	status := newStatus(current, outcome, s.bootID)
+	s.meter.report(&status, withCounters)
+	status.HostLatency = s.latency.recent()
+	s.reporter.offer(current, status, withCounters)
 
 	next := s.interval - time.Since(s.countedAt)
 	if len(outcome.Faults()) > 0 {
@@ -175,6 +180,7 @@ func (s *syncer) syncAbsent() time.Duration {
 
 func (s *syncer) apply(spec *v1alpha1.NodePlanSpec) nodeplan.Outcome {
 	outcome := nodeplan.Apply(s.kernel, spec, true)
+	s.meter.follow(spec, outcome)
 	if len(outcome.Repairs) > 0 {
 		s.event(s.plan, corev1.EventTypeWarning, "Repaired", "Kernel state was changed from outside: "+strings.Join(outcome.Repairs, "; "))
 	}

@@ -12,10 +12,10 @@ const counterDelay = time.Second
 
 func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 	type line struct{ link, namespace, name string }
-	old := map[line]v1alpha1.Counters{}
+	old := map[line]v1alpha1.FlowReport{}
 	for _, link := range before.Status.Links {
 		for _, flow := range link.Flows {
-			old[line{link.Name, flow.Namespace, flow.Name}] = flow.Counters
+			old[line{link.Name, flow.Namespace, flow.Name}] = flow
 		}
 	}
 	for _, link := range after.Status.Links {
@@ -25,7 +25,7 @@ func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 			w.queue.AddAfter(key, counterDelay)
 		}
 		for _, flow := range link.Flows {
-			if flow.Observation != nil || flow.Counters != old[line{link.Name, flow.Namespace, flow.Name}] {
+			if was := old[line{link.Name, flow.Namespace, flow.Name}]; flow.Observation != nil || flow.Counters != was.Counters || flow.Recent != was.Recent {
 				key := keyOf(&v1alpha1.Flow{})
 				key.namespace, key.name = flow.Namespace, flow.Name
 				w.queue.AddAfter(key, counterDelay)
@@ -36,7 +36,7 @@ func (w *statusWriter) countersChanged(before, after *v1alpha1.NodePlan) {
 
 // measure fills in what the agents of some nodes report of a Flow.
 func (w *statusWriter) measure(status *v1alpha1.FlowStatus, flow *v1alpha1.Flow, nodes []string) {
-	status.Counters = v1alpha1.Counters{}
+	status.Counters, status.Recent = v1alpha1.Counters{}, v1alpha1.Recent{}
 	var observations []*v1alpha1.ObservationReport
 	for _, node := range nodes {
 		plan := find[v1alpha1.NodePlan](w.stores.plans, "", node)
@@ -47,6 +47,7 @@ func (w *statusWriter) measure(status *v1alpha1.FlowStatus, flow *v1alpha1.Flow,
 			for i := range link.Flows {
 				if report := &link.Flows[i]; report.Name == flow.Name && report.Namespace == flow.Namespace {
 					add(&status.Counters, report.Counters)
+					addRecent(&status.Recent, report.Recent)
 					if flow.Spec.Observe && report.Observation != nil {
 						observations = append(observations, report.Observation)
 					}
@@ -83,4 +84,15 @@ func add(sum *v1alpha1.Counters, c v1alpha1.Counters) {
 	sum.DroppedBytes += c.DroppedBytes
 	sum.LatePackets += c.LatePackets
 	sum.WorstQueuedNanoseconds = max(sum.WorstQueuedNanoseconds, c.WorstQueuedNanoseconds)
+}
+
+func addRecent(sum *v1alpha1.Recent, r v1alpha1.Recent) {
+	if sum.Time.Before(&r.Time) {
+		sum.Time = r.Time
+	}
+	sum.ConformingBitsPerSecond += r.ConformingBitsPerSecond
+	sum.ExcessBitsPerSecond += r.ExcessBitsPerSecond
+	sum.DroppedBitsPerSecond += r.DroppedBitsPerSecond
+	sum.LatePackets += r.LatePackets
+	sum.P99QueuedNanoseconds = max(sum.P99QueuedNanoseconds, r.P99QueuedNanoseconds)
 }

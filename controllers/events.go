@@ -24,6 +24,10 @@ func (w *statusWriter) announce(object client.Object, before, after []metav1.Con
 			action = "Program"
 		}
 		switch {
+		case c.Type == v1alpha1.ConditionLate:
+			if old != nil || !w.lateEvents.Allow() {
+				continue
+			}
 		case c.Type == v1alpha1.ConditionShadowed:
 			reason = v1alpha1.ReasonShadowed
 		case c.Status == metav1.ConditionTrue, c.Reason == v1alpha1.ReasonWaitingForRelease:

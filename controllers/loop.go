@@ -61,7 +61,9 @@ func (p *planLoop) pass(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	started := time.Now()
 	result := p.planner.Plan(p.snapshot(nodes, plans))
+	recordPass(result, time.Since(started))
 	p.ledgers.store(ctx, result.NodePlans, failures)
 
 	// A failed precondition looks like a rejection, but does not come twice.

@@ -36,6 +36,9 @@ type statusWriter struct {
 	queue    workqueue.TypedRateLimitingInterface[statusKey]
 	verdicts atomic.Pointer[map[statusKey]verdict]
 	counters *rate.Limiter
+	// lateEvents limits the Events for late packets, which one stall can cause on every Flow of a node.
+	lateEvents *rate.Limiter
+	waiting    waiting
 }
 
 type statusKey struct {
@@ -58,6 +61,7 @@ type verdict struct {
 
 func newStatusWriter(c client.Client, recorder events.EventRecorder) *statusWriter {
 	w := &statusWriter{client: c, recorder: recorder, queue: newQueue[statusKey]("status"), counters: rate.NewLimiter(counterWrites, 5*counterWrites)}
+	w.lateEvents = rate.NewLimiter(1, 25)
 	w.verdicts.Store(&map[statusKey]verdict{})
 	return w
 }
@@ -136,26 +140,9 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 	v := (*w.verdicts.Load())[key]
 	switch status := v.status.(type) {
 	case v1alpha1.FlowStatus:
-		flow := find[v1alpha1.Flow](w.stores.flows, key.namespace, key.name)
-		if flow == nil || !v.isFor(flow) {
-			return nil
+		if flow := find[v1alpha1.Flow](w.stores.flows, key.namespace, key.name); flow != nil && v.isFor(flow) {
+			return w.writeFlow(ctx, flow, status, v.nodes)
 		}
-		status.Conditions, status.Counters = dated(status.Conditions, flow.Status.Conditions), flow.Status.Counters
-		status.Observed, status.Proposed = flow.Status.Observed, flow.Status.Proposed
-		decidedAlike := equality.Semantic.DeepEqual(status, flow.Status)
-		w.measure(&status, flow, v.nodes)
-		if decidedAlike {
-			if equality.Semantic.DeepEqual(status, flow.Status) {
-				return nil
-			}
-			if !w.counters.Allow() {
-				w.queue.AddAfter(key, wait.Jitter(5*time.Second, 5))
-				return nil
-			}
-		}
-		updated := flow.DeepCopy()
-		status.DeepCopyInto(&updated.Status)
-		return w.update(ctx, updated, flow.Status.Conditions, status.Conditions)
 
 	case v1alpha1.LinkStatus:
 		if link := find[v1alpha1.Link](w.stores.links, "", key.name); link != nil && v.isFor(link) {
@@ -180,6 +167,31 @@ func (w *statusWriter) write(ctx context.Context, key statusKey) error {
 		}
 	}
 	return nil
+}
+
+// writeFlow rations the writes that would change only what was measured.
+func (w *statusWriter) writeFlow(ctx context.Context, flow *v1alpha1.Flow, status v1alpha1.FlowStatus, nodes []string) error {
+	key, old := keyOf(flow), &flow.Status
+	w.measure(&status, flow, nodes)
+	if left := noteLateness(&status, old, time.Now()); left > 0 {
+		w.queue.AddAfter(key, left)
+	}
+	if status.Conditions = dated(status.Conditions, old.Conditions); equality.Semantic.DeepEqual(&status, old) {
+		return nil
+	}
+	decided := status
+	decided.Counters, decided.Recent, decided.LastLateTime, decided.Observed, decided.Proposed = old.Counters, old.Recent, old.LastLateTime, old.Observed, old.Proposed
+	if equality.Semantic.DeepEqual(&decided, old) && !w.counters.Allow() {
+		w.queue.AddAfter(key, wait.Jitter(5*time.Second, 5))
+		return nil
+	}
+	updated := flow.DeepCopy()
+	status.DeepCopyInto(&updated.Status)
+	err := w.update(ctx, updated, old.Conditions, status.Conditions)
+	if err == nil {
+		w.waiting.decided(flow, status.Conditions)
+	}
+	return err
 }
 
 // replace dates the conditions of an updated copy, and writes it if it differs.

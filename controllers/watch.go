@@ -70,6 +70,7 @@ func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statu
 	}
 	own := func(before, after client.Object) {
 		if before.GetUID() != after.GetUID() || before.GetGeneration() != after.GetGeneration() {
+			statuses.waiting.begin(after)
 			loop.wake()
 		}
 		// Whoever wrote the status, it must end up as the verdict has it.
@@ -114,13 +115,17 @@ func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statu
 		*kind.store = shared.GetStore()
 		synced = append(synced, informer.HasSynced)
 		if _, err := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
-			AddFunc: func(any) { loop.wake() },
+			AddFunc: func(added any) {
+				statuses.waiting.begin(added)
+				loop.wake()
+			},
 			UpdateFunc: func(b, a any) {
 				before, _ := b.(client.Object)
 				after, _ := a.(client.Object)
 				kind.updated(before, after)
 			},
-			DeleteFunc: func(any) {
+			DeleteFunc: func(deleted any) {
+				statuses.waiting.forget(deleted)
 				if kind.store == &s.plans {
 					loop.ledgers.outdated.Store(true)
 				}
@@ -145,12 +150,12 @@ func sameButForVersion(before, after client.Object) bool {
 }
 
 func withoutCounters(status v1alpha1.NodePlanStatus) v1alpha1.NodePlanStatus {
-	status.Links = slices.Clone(status.Links)
+	status.Links, status.HostLatency = slices.Clone(status.Links), v1alpha1.HostLatency{}
 	for i := range status.Links {
 		link := &status.Links[i]
 		link.Flows = slices.Clone(link.Flows)
 		for j := range link.Flows {
-			link.Flows[j].Counters, link.Flows[j].Observation = v1alpha1.Counters{}, nil
+			link.Flows[j].Counters, link.Flows[j].Recent, link.Flows[j].Observation = v1alpha1.Counters{}, v1alpha1.Recent{}, nil
 		}
 		link.Relays = slices.Clone(link.Relays)
 		for j := range link.Relays {

@@ -7,10 +7,11 @@ import (
 	"time"
 
 	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
 )
 
 func (s *store) readCounters() (Reading, error) {
-	reading := Reading{flows: map[uint64]Counters{}, observations: map[uint64]Observation{}}
+	reading := Reading{flows: map[uint64]Counters{}, observations: map[uint64]Observation{}, queued: map[uint64]Histogram{}}
 	if !s.searched {
 		host, err := scanHost()
 		if err != nil {
@@ -38,7 +39,12 @@ func (s *store) readCounters() (Reading, error) {
 		sum.Dropped.add(meter.Dropped.Packets, meter.Dropped.Bytes)
 		sum.Late += int64(meter.Late)
 		sum.WorstQueued = max(sum.WorstQueued, time.Duration(meter.WorstNs))
-		reading.flows[contract.Flow] = sum
+		queued := reading.queued[contract.Flow]
+		for i, count := range meter.Queued {
+			queued.Bins[i] += int64(count)
+		}
+		queued.Sum += time.Duration(meter.QueuedNs)
+		reading.flows[contract.Flow], reading.queued[contract.Flow] = sum, queued
 		if contract.Observe != 0 {
 			seen, err := s.readObservation(slot, reading.observations[contract.Flow])
 			if err != nil {
@@ -47,7 +53,28 @@ func (s *store) readCounters() (Reading, error) {
 			reading.observations[contract.Flow] = seen
 		}
 	}
-	return reading, nil
+	var err error
+	reading.interfaces, err = s.readInterfaces()
+	return reading, err
+}
+
+func (s *store) readInterfaces() (map[string][2]Tally, error) {
+	var lanes *kernelMap[laneKey, bpfLane]
+	if err := readMap(s, bpfMapLanes, &lanes); err != nil {
+		return nil, err
+	}
+	tallies := map[string][2]Tally{}
+	for key, lane := range lanes.entries {
+		// One that has just gone has nothing to tell.
+		if device, err := netlink.LinkByIndex(int(key >> 1)); err == nil && device.Attrs().Statistics != nil {
+			wire := func(packets, bytes uint64) Tally {
+				return Tally{int64(packets), Size(bytes) + Size(packets)*(Size(lane.Overhead)-ethernetHeader)}
+			}
+			counts := device.Attrs().Statistics
+			tallies[device.Attrs().Name] = [2]Tally{wire(counts.TxPackets, counts.TxBytes), wire(counts.RxPackets, counts.RxBytes)}
+		}
+	}
+	return tallies, nil
 }
 
 func (t *Tally) add(packets, bytes uint64) {

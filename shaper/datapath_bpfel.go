@@ -156,6 +156,8 @@ const (
 	bpfLimitMAX_AGGREGATES  bpfLimit = 32
 	bpfLimitAGGREGATE_BANDS bpfLimit = 512
 	bpfLimitOBSERVED_RATES  bpfLimit = 42
+	bpfLimitQUEUED_BINS     bpfLimit = 17
+	bpfLimitFIRST_BIN_NS    bpfLimit = 25000
 )
 
 type bpfLocalKey struct {
@@ -199,8 +201,10 @@ type bpfMeter struct {
 		Packets uint64
 		Bytes   uint64
 	}
-	Late    uint64
-	WorstNs uint64
+	Late     uint64
+	WorstNs  uint64
+	QueuedNs uint64
+	Queued   [17]uint64
 }
 
 type bpfObservation struct {

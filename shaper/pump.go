@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/dueline/dueline/internal/engine"
+	"github.com/dueline/dueline/internal/prompt"
 	"github.com/dueline/dueline/internal/sched"
 )
 
@@ -106,7 +107,7 @@ func (p *pump) run() {
 	defer close(p.done)
 	// The thread ends with the goroutine, and takes its timer's setting along.
 	runtime.LockOSThread()
-	hurry()
+	prompt.Hurry()
 	polled := []unix.PollFd{{Fd: int32(p.devices[0])}, {Fd: int32(p.devices[1])}, {Fd: int32(p.bell)}}
 	for i := range polled {
 		polled[i].Events = unix.POLLIN
@@ -128,17 +129,6 @@ func (p *pump) run() {
 	}
 	for _, packet := range p.engine.Flush() {
 		p.write(packet.Data)
-	}
-}
-
-// hurry asks that the calling thread be woken promptly, in ways that take no privilege. It
-// works without them, only later.
-func hurry() {
-	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	// From Linux 6.12 on, a thread with a short slice goes ahead of busy ones as it wakes.
-	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
-		attr.Runtime = uint64(100 * time.Microsecond)
-		_ = unix.SchedSetAttr(0, attr, 0)
 	}
 }
 

@@ -94,6 +94,16 @@ type Counters struct {
 	WorstQueued time.Duration
 }
 
+// Histogram counts conforming packets by their time queued.
+type Histogram struct {
+	// Bins[i] has those above the bin before and up to [BinEnd] of i. The last has no end.
+	Bins [17]int64
+	Sum  time.Duration
+}
+
+// BinEnd returns the longest time that is counted in a bin of a [Histogram].
+func BinEnd(bin int) time.Duration { return 25 * time.Microsecond << bin }
+
 // Observation is what an observed flow has sent. Each figure but Packets is that of the
 // most demanding of its pods.
 type Observation struct {
@@ -111,11 +121,21 @@ type Observation struct {
 type Reading struct {
 	flows        map[uint64]Counters
 	observations map[uint64]Observation
+	queued       map[uint64]Histogram
+	interfaces   map[string][2]Tally
 }
 
 // Flow returns the counters of a flow, which are zero if the kernel has no such flow.
 func (r Reading) Flow(link, id string) Counters {
 	return r.flows[digest("flow", link, id)]
+}
+
+// Queued returns how long a flow's packets have waited, summed over its pods.
+func (r Reading) Queued(link, id string) Histogram { return r.queued[digest("flow", link, id)] }
+
+// Interface returns all that a shaped interface has sent and received, in bytes on the wire.
+func (r Reading) Interface(name string) (sent, received Tally) {
+	return r.interfaces[name][0], r.interfaces[name][1]
 }
 
 // Observation returns what an observed flow has sent, which is zero until it has.

@@ -9,6 +9,8 @@ const (
 	ConditionProgrammed = "Programmed"
 	// ConditionShadowed is true when another Flow takes some of a Flow's packets.
 	ConditionShadowed = "Shadowed"
+	// ConditionLate is true when a Flow has recently had a packet queued for longer than admission allowed.
+	ConditionLate = "Late"
 )
 
 // Reasons of the Admitted condition.
@@ -74,3 +76,6 @@ const (
 
 // ReasonOverlap is the reason of the Shadowed condition.
 const ReasonOverlap = "Overlap"
+
+// ReasonLatePackets is the reason of the Late condition.
+const ReasonLatePackets = "LatePackets"

@@ -15,8 +15,8 @@ type FlowStatus struct {
 	// this contract.
 	// +optional
 	AdmittedSpec string `json:"admittedSpec,omitempty"`
-	// Conditions has Admitted and Programmed, and Shadowed while another Flow
-	// takes some of this one's packets.
+	// Conditions has Admitted and Programmed, Shadowed while another Flow
+	// takes some of this one's packets, and Late for ten minutes after a late packet.
 	// +optional
 	// +listType=map
 	// +listMapKey=type
@@ -52,6 +52,12 @@ type FlowStatus struct {
 	// Counters are summed over those pods, as of the agents' last reports.
 	// +optional
 	Counters Counters `json:"counters,omitzero"`
+	// Recent sums the agents' latest intervals, and has the worst node's percentile.
+	// +optional
+	Recent Recent `json:"recent,omitzero"`
+	// LastLateTime is when an agent last reported a late packet.
+	// +optional
+	LastLateTime *metav1.Time `json:"lastLateTime,omitempty"`
 }
 
 // Observed measures a Flow's traffic. Each figure but the packets is that of its most

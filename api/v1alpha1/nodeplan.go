@@ -133,6 +133,13 @@ type LanePlan struct {
 	// means one. Intervals times the number of classes is at most 446.
 	// +optional
 	Intervals int32 `json:"intervals,omitempty"`
+	// ReservedBitsPerSecond is the sum of the sustained rates of the flows with a
+	// bound, and of the aggregates' reservations.
+	// +optional
+	ReservedBitsPerSecond int64 `json:"reservedBitsPerSecond,omitempty"`
+	// ReservableBitsPerSecond is the most that it can be.
+	// +optional
+	ReservableBitsPerSecond int64 `json:"reservableBitsPerSecond,omitempty"`
 	// Flows are ordered oldest first, which settles ties between equal matches.
 	// +optional
 	Flows []FlowPlan `json:"flows,omitempty"`

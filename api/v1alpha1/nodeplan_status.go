@@ -21,6 +21,20 @@ type NodePlanStatus struct {
 	// Links has an entry for each link of the plan.
 	// +optional
 	Links []LinkReport `json:"links,omitempty"`
+	// HostLatency is how late the agent's timers have woken it in the last five minutes.
+	// +optional
+	HostLatency HostLatency `json:"hostLatency,omitzero"`
+}
+
+// HostLatency measures what a Link's hostLatency allows for. Each figure is rounded up
+// to 25us times a power of two.
+type HostLatency struct {
+	// P50Nanoseconds is the median.
+	P50Nanoseconds int64 `json:"p50Nanoseconds"`
+	// P99Nanoseconds is the 99th percentile.
+	P99Nanoseconds int64 `json:"p99Nanoseconds"`
+	// MaxNanoseconds is the longest.
+	MaxNanoseconds int64 `json:"maxNanoseconds"`
 }
 
 // LinkReport is the state of one link on one node.
@@ -61,6 +75,9 @@ type FlowReport struct {
 	// Counters are summed over the pods that the flow has here now.
 	// +optional
 	Counters Counters `json:"counters,omitzero"`
+	// Recent is absent if the flow sent nothing between the agent's last two reports.
+	// +optional
+	Recent Recent `json:"recent,omitzero"`
 	// Observation is what an observed flow has sent, once it has.
 	// +optional
 	Observation *ObservationReport `json:"observation,omitempty"`
@@ -120,4 +137,26 @@ type Counters struct {
 	// WorstQueuedNanoseconds is the longest that a conforming packet was queued.
 	// +optional
 	WorstQueuedNanoseconds int64 `json:"worstQueuedNanoseconds,omitempty"`
+}
+
+// Recent is what a flow did between an agent's last two reports.
+type Recent struct {
+	// Time is that of the later report.
+	Time metav1.Time `json:"time"`
+	// ConformingBitsPerSecond is the rate of what kept to the contract.
+	// +optional
+	ConformingBitsPerSecond int64 `json:"conformingBitsPerSecond,omitempty"`
+	// ExcessBitsPerSecond is the rate of what went beyond it and was passed on.
+	// +optional
+	ExcessBitsPerSecond int64 `json:"excessBitsPerSecond,omitempty"`
+	// DroppedBitsPerSecond is the rate of what was dropped for that.
+	// +optional
+	DroppedBitsPerSecond int64 `json:"droppedBitsPerSecond,omitempty"`
+	// P99QueuedNanoseconds is the 99th percentile of the time that conforming packets
+	// were queued, rounded up to 25us times a power of two.
+	// +optional
+	P99QueuedNanoseconds int64 `json:"p99QueuedNanoseconds,omitempty"`
+	// LatePackets is how many were queued for longer than admission allowed.
+	// +optional
+	LatePackets int64 `json:"latePackets,omitempty"`
 }

@@ -25,6 +25,12 @@ agent:
   reportInterval: 30s
   # The probes' port, on each node's loopback address.
   healthPort: 9743
+  metrics:
+    # Serve /metrics on each node's own address. It names the Flows there.
+    enabled: true
+    port: 9744
+    # How many Flows on a node get series of their own; the rest are summed.
+    flows: 250
   # Where the nodes have mounted the BPF file system.
   bpffsPath: /sys/fs/bpf
   # Give the agent /dev/net/tun, for the disciplines that the kernel lacks.
@@ -38,6 +44,15 @@ agent:
   # How many agents an upgrade replaces at once. Shaping goes on meanwhile.
   maxUnavailable: 1
   podAnnotations: {}
+
+monitoring:
+  # A PodMonitor and a PrometheusRule. They need the Prometheus Operator.
+  podMonitor: false
+  rules: false
+  # A ConfigMap with the dashboard, labelled for Grafana's sidecar.
+  dashboard: false
+  # More labels for those three, such as the one that your Prometheus selects.
+  labels: {}
 
 rbac:
   # Let the built-in view role read Flows, and edit and admin write them.

@@ -45,7 +45,14 @@ spec:
         - --bpffs=/bpffs
         - --health-probe-bind-address=127.0.0.1:9743
         - --report-interval=30s
+        - --metrics-bind-address=[$(HOST_IP)]:9744
+        - --metrics-flows=250
+        ports:
+        - {name: metrics, containerPort: 9744}
         env:
+        - name: HOST_IP
+          valueFrom:
+            fieldRef: {fieldPath: status.hostIP}
         - name: NODE_NAME
           valueFrom:
             fieldRef: {fieldPath: spec.nodeName}

@@ -754,6 +754,17 @@ spec:
                             means one. Intervals times the number of classes is at most 446.
                           format: int32
                           type: integer
+                        reservableBitsPerSecond:
+                          description: ReservableBitsPerSecond is the most that it
+                            can be.
+                          format: int64
+                          type: integer
+                        reservedBitsPerSecond:
+                          description: |-
+                            ReservedBitsPerSecond is the sum of the sustained rates of the flows with a
+                            bound, and of the aggregates' reservations.
+                          format: int64
+                          type: integer
                         rotationNanoseconds:
                           description: RotationNanoseconds is the length of an interval,
                             Δ.
@@ -936,6 +947,17 @@ spec:
                             Intervals is how many intervals of a busy period are told apart; zero
                             means one. Intervals times the number of classes is at most 446.
                           format: int32
+                          type: integer
+                        reservableBitsPerSecond:
+                          description: ReservableBitsPerSecond is the most that it
+                            can be.
+                          format: int64
+                          type: integer
+                        reservedBitsPerSecond:
+                          description: |-
+                            ReservedBitsPerSecond is the sum of the sustained rates of the flows with a
+                            bound, and of the aggregates' reservations.
+                          format: int64
                           type: integer
                         rotationNanoseconds:
                           description: RotationNanoseconds is the length of an interval,
@@ -1140,6 +1162,27 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              hostLatency:
+                description: HostLatency is how late the agent's timers have woken
+                  it in the last five minutes.
+                properties:
+                  maxNanoseconds:
+                    description: MaxNanoseconds is the longest.
+                    format: int64
+                    type: integer
+                  p50Nanoseconds:
+                    description: P50Nanoseconds is the median.
+                    format: int64
+                    type: integer
+                  p99Nanoseconds:
+                    description: P99Nanoseconds is the 99th percentile.
+                    format: int64
+                    type: integer
+                required:
+                - maxNanoseconds
+                - p50Nanoseconds
+                - p99Nanoseconds
+                type: object
               links:
                 description: Links has an entry for each link of the plan.
                 items:
@@ -1284,6 +1327,43 @@ spec:
                             - minPacketBytes
                             - packets
                             - spanNanoseconds
+                            type: object
+                          recent:
+                            description: Recent is absent if the flow sent nothing
+                              between the agent's last two reports.
+                            properties:
+                              conformingBitsPerSecond:
+                                description: ConformingBitsPerSecond is the rate of
+                                  what kept to the contract.
+                                format: int64
+                                type: integer
+                              droppedBitsPerSecond:
+                                description: DroppedBitsPerSecond is the rate of what
+                                  was dropped for that.
+                                format: int64
+                                type: integer
+                              excessBitsPerSecond:
+                                description: ExcessBitsPerSecond is the rate of what
+                                  went beyond it and was passed on.
+                                format: int64
+                                type: integer
+                              latePackets:
+                                description: LatePackets is how many were queued for
+                                  longer than admission allowed.
+                                format: int64
+                                type: integer
+                              p99QueuedNanoseconds:
+                                description: |-
+                                  P99QueuedNanoseconds is the 99th percentile of the time that conforming packets
+                                  were queued, rounded up to 25us times a power of two.
+                                format: int64
+                                type: integer
+                              time:
+                                description: Time is that of the later report.
+                                format: date-time
+                                type: string
+                            required:
+                            - time
                             type: object
                         required:
                         - name

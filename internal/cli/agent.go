@@ -28,6 +28,8 @@ PERFMON. When it is stopped, shaping goes on.`,
 	flags.StringVar(&options.NodeName, "node-name", "", "name of this node (default: $NODE_NAME)")
 	flags.StringVar(&options.BPFFS, "bpffs", "/sys/fs/bpf", "`folder` where a BPF file system is mounted")
 	flags.StringVar(&options.HealthProbeBindAddress, "health-probe-bind-address", "127.0.0.1:9743", "address that serves /healthz and /readyz, or 0 for none")
+	flags.StringVar(&options.MetricsBindAddress, "metrics-bind-address", "0", "address that serves /metrics, or 0 for none")
+	flags.IntVar(&options.MetricsFlows, "metrics-flows", 250, "how many flows get series of their own; the rest are summed")
 	flags.DurationVar(&options.ReportInterval, "report-interval", 30*time.Second, "how often counters are written to status")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -39,6 +41,11 @@ PERFMON. When it is stopped, shaping goes on.`,
 			return badInput(errors.New("name the node with --node-name or $NODE_NAME"))
 		case options.ReportInterval < time.Second:
 			return badInput(errors.New("--report-interval must be at least 1s"))
+		case options.MetricsFlows < 1:
+			return badInput(errors.New("--metrics-flows must be at least 1"))
+		}
+		if err := checkBindAddresses(cmd); err != nil {
+			return err
 		}
 		config, err := cluster.connect()
 		if err != nil {

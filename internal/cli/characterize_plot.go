@@ -38,7 +38,7 @@ func checkPlotPath(path, input string) error {
 	return nil
 }
 
-func writePlot(path string, info trace.Info, contract fitted, goal fit.Goal) (err error) {
+func writePlot(path string, info trace.Info, contract fitted, goal fit.Goal) error {
 	figure := plot.Figure{Title: printable(filepath.Base(info.Name)), Charts: []plot.Chart{windowChart(info, contract, goal)}}
 	if info.Capture {
 		figure.Title += ", " + contract.ID.String()
@@ -46,6 +46,10 @@ func writePlot(path string, info trace.Info, contract fitted, goal fit.Goal) (er
 	if goal.MinBound < goal.MaxBound {
 		figure.Charts = append(figure.Charts, streamChart(contract, goal))
 	}
+	return saveFigure(path, figure)
+}
+
+func saveFigure(path string, figure plot.Figure) (err error) {
 	var file []byte
 	if strings.EqualFold(filepath.Ext(path), ".svg") {
 		file = figure.SVG()

@@ -24,15 +24,29 @@ EndpointSlices and NodePlans. Flows are taken oldest first, and otherwise in the
 order of the files. With no Node among them, the nodes are those that the Pods
 name, or else one host; each has every Link, and Flows between CIDRs need no Budget.
 
+With --live, the files are applied to a copy of a cluster's objects instead, which takes
+the right to list those in every namespace. The verdicts are on what the files hold, and
+on any other Flow that would lose its admission. That is the default for kubectl dueline
+where there is a kubeconfig, and wherever a flag names a cluster.
+
 The exit status is 0 if everything is admitted, 1 if anything is refused and 2 for
 bad input.`,
 		Example: `  dueline check -f examples -f examples/demo
-  kubectl get dueline,nodes,namespaces,pods,services,endpointslices -A -o yaml |
-    dueline check -f - -f new-flow.yaml`,
+  kubectl dueline check -f new-flow.yaml`,
 	}
 	files := filenameFlag(cmd)
 	output := outputFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, more []string) error {
+	cluster := kubectlFlags(cmd)
+	isLive := cmd.Flags().Bool("live", false, "decide beside what a cluster holds now")
+	cmd.RunE = func(cmd *cobra.Command, more []string) (err error) {
+		if !cmd.Flags().Changed("live") {
+			*isLive = cluster.isMeant(cmd)
+		}
+		if *isLive || cmd.Flags().Changed("namespace") {
+			if files.namespace, err = cluster.namespace(); err != nil {
+				return err
+			}
+		}
 		objects, err := files.read(cmd, more)
 		if err != nil {
 			return err
@@ -40,12 +54,27 @@ bad input.`,
 		if len(objects.Links)+len(objects.Flows)+len(objects.Aggregates)+len(objects.Budgets) == 0 {
 			return badInput(errors.New("the manifests hold no Link, Flow, Aggregate or Budget"))
 		}
+		if *isLive {
+			return checkLive(cmd, cluster, objects, *output)
+		}
 		noteStrayPods(cmd.ErrOrStderr(), objects)
 		snapshot := planner.FromObjects(objects)
 		snapshot.Now = time.Now()
 		return printVerdicts(cmd.OutOrStdout(), *output, planner.Plan(snapshot))
 	}
 	return cmd
+}
+
+func checkLive(cmd *cobra.Command, source clusterSource, objects *manifest.Objects, output format) error {
+	cluster, err := source.open()
+	if err != nil {
+		return err
+	}
+	result, err := cluster.Check(cmd.Context(), objects)
+	if err != nil {
+		return err
+	}
+	return printVerdicts(cmd.OutOrStdout(), output, result)
 }
 
 // noteStrayPods names the pods that no Flow can select, because they are on no node.

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"log/slog"
+	"net"
 
 	"github.com/go-logr/logr"
 	"github.com/spf13/cobra"
@@ -31,6 +32,16 @@ func (s clusterSource) connect() (*rest.Config, error) {
 		return nil, badInput(fmt.Errorf("finding the cluster: %w", err))
 	}
 	return config, nil
+}
+
+func checkBindAddresses(cmd *cobra.Command) error {
+	for _, name := range []string{"health-probe-bind-address", "metrics-bind-address"} {
+		address := cmd.Flags().Lookup(name).Value.String()
+		if _, _, err := net.SplitHostPort(address); err != nil && address != "0" && address != "" {
+			return badInput(fmt.Errorf("--%s: want HOST:PORT, :PORT or 0, not %q", name, address))
+		}
+	}
+	return nil
 }
 
 // startLogging sends the Kubernetes libraries' logs, and those of the logger that

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"net"
 
 	"github.com/spf13/cobra"
 
@@ -28,11 +27,8 @@ It runs until it is signalled, and exits with status 1 if another controller tak
 	flags.StringVar(&options.MetricsBindAddress, "metrics-bind-address", ":8080", "address that serves /metrics, or 0 for none")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		for _, name := range []string{"health-probe-bind-address", "metrics-bind-address"} {
-			address := flags.Lookup(name).Value.String()
-			if _, _, err := net.SplitHostPort(address); err != nil && address != "0" && address != "" {
-				return badInput(fmt.Errorf("--%s: want HOST:PORT, :PORT or 0, not %q", name, address))
-			}
+		if err := checkBindAddresses(cmd); err != nil {
+			return err
 		}
 		config, err := source.connect()
 		if err != nil {

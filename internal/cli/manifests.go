@@ -5,16 +5,21 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dueline/dueline/internal/manifest"
 )
 
 // manifestFiles is the value of -f.
-type manifestFiles struct{ names []string }
+type manifestFiles struct {
+	names []string
+	// namespace is for the objects that name none.
+	namespace string
+}
 
 // filenameFlag adds -f to a command.
 func filenameFlag(cmd *cobra.Command) *manifestFiles {
-	files := &manifestFiles{}
+	files := &manifestFiles{namespace: metav1.NamespaceDefault}
 	cmd.Flags().StringArrayVarP(&files.names, "filename", "f", nil, "manifest file or directory, or - for standard input; repeat for more")
 	// This fails only for a flag that is missing.
 	_ = cmd.MarkFlagFilename("filename", "yaml", "yml", "json")
@@ -27,7 +32,7 @@ func (f *manifestFiles) read(cmd *cobra.Command, arguments []string) (*manifest.
 	if len(f.names) == 0 {
 		return nil, badInput(errors.New("name the manifests with -f FILE"))
 	}
-	objects, err := manifest.Read(append(f.names, arguments...), cmd.InOrStdin())
+	objects, err := manifest.ReadIn(f.namespace, append(f.names, arguments...), cmd.InOrStdin())
 	if err != nil {
 		return nil, badInput(err)
 	}

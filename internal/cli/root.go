@@ -72,7 +72,8 @@ func newRoot(program string) *cobra.Command {
 	}
 	root.AddCommand(
 		newAgentCommand(), newAnalyzeCommand(), newCharacterizeCommand(), newCheckCommand(), newCompareCommand(),
-		newControllerCommand(), newDemoCommand(), newShapeCommand(), newSimulateCommand(), newUninstallCommand(), newVersionCommand(),
+		newControllerCommand(), newDemoCommand(), newShapeCommand(), newDoctorCommand(), newExplainCommand(), newSimulateCommand(),
+		newStatusCommand(), newTopCommand(), newUninstallCommand(), newVersionCommand(),
 	)
 	return root
 }

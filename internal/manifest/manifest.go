@@ -41,6 +41,8 @@ type Objects struct {
 	Notices []string
 
 	sources map[identity]*document.Document
+	// namespace is for the objects that name none.
+	namespace string
 }
 
 type identity struct {
@@ -64,7 +66,12 @@ func (o *Objects) Errorf(object metav1.Object, path *field.Path, format string, 
 // Read reads files, the YAML and JSON files directly in directories, and stdin
 // for "-". Every error is the input's fault, and names the file and the place.
 func Read(paths []string, stdin io.Reader) (*Objects, error) {
-	return read(paths, source{
+	return ReadIn(metav1.NamespaceDefault, paths, stdin)
+}
+
+// ReadIn is Read with another namespace for the objects that name none.
+func ReadIn(namespace string, paths []string, stdin io.Reader) (*Objects, error) {
+	return read(namespace, paths, source{
 		stat: func(name string) (fs.FileInfo, error) {
 			if name == "-" {
 				return nil, fs.ErrNotExist
@@ -79,7 +86,7 @@ func Read(paths []string, stdin io.Reader) (*Objects, error) {
 
 // ReadFS is Read for the files of fsys.
 func ReadFS(fsys fs.FS, paths ...string) (*Objects, error) {
-	return read(paths, source{
+	return read(metav1.NamespaceDefault, paths, source{
 		stat:    func(name string) (fs.FileInfo, error) { return fs.Stat(fsys, name) },
 		readDir: func(name string) ([]fs.DirEntry, error) { return fs.ReadDir(fsys, name) },
 		join:    path.Join,
@@ -102,7 +109,7 @@ type source struct {
 	read    func(string) ([]*document.Document, error)
 }
 
-func read(paths []string, from source) (*Objects, error) {
+func read(namespace string, paths []string, from source) (*Objects, error) {
 	var files []string
 	for _, name := range paths {
 		found, err := from.expand(name)
@@ -112,7 +119,7 @@ func read(paths []string, from source) (*Objects, error) {
 		files = append(files, found...)
 	}
 
-	objects := &Objects{sources: map[identity]*document.Document{}}
+	objects := &Objects{sources: map[identity]*document.Document{}, namespace: namespace}
 	var errs error
 	empty := true
 	for _, name := range files {

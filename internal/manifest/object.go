@@ -33,7 +33,7 @@ func addObject[T any, P interface {
 	}
 	obj.GetObjectKind().SetGroupVersionKind(gvk)
 
-	errs := append(prepareMetadata(obj), prepareCore(obj)...)
+	errs := append(prepareMetadata(obj, o.namespace), prepareCore(obj)...)
 	if own, ok := any(obj).(interface{ Validate() field.ErrorList }); ok {
 		var written struct {
 			metav1.TypeMeta `json:",inline"`
@@ -66,7 +66,7 @@ func addObject[T any, P interface {
 	return nil
 }
 
-func prepareMetadata(obj object) field.ErrorList {
+func prepareMetadata(obj object, namespace string) field.ErrorList {
 	namespaced, validName := false, validation.NameIsDNSSubdomain
 	switch obj.(type) {
 	case *v1alpha1.Flow, *corev1.Pod, *discoveryv1.EndpointSlice:
@@ -77,7 +77,7 @@ func prepareMetadata(obj object) field.ErrorList {
 		validName = validation.NameIsDNSLabel
 	}
 	if namespaced {
-		obj.SetNamespace(cmp.Or(obj.GetNamespace(), metav1.NamespaceDefault))
+		obj.SetNamespace(cmp.Or(obj.GetNamespace(), namespace))
 	} else {
 		obj.SetNamespace("")
 	}

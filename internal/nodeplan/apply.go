@@ -21,6 +21,8 @@ type Outcome struct {
 	Links []v1alpha1.LinkReport
 	// Repairs describes kernel state that someone else had changed.
 	Repairs []string
+	// Reading is what the reports' counters are from.
+	Reading shaper.Reading
 	// Err is set if the kernel may still hold some of an earlier plan. Every link
 	// then has a fault.
 	Err error
@@ -48,7 +50,7 @@ func Apply(s *shaper.Shaper, spec *v1alpha1.NodePlanSpec, pods bool) Outcome {
 // reports if there are any. It changes nothing.
 func Describe(s *shaper.Shaper, spec *v1alpha1.NodePlanSpec, reports []shaper.LinkReport) Outcome {
 	reading, err := s.Read()
-	outcome := Outcome{Err: err}
+	outcome := Outcome{Reading: reading, Err: err}
 	for i := range spec.Links {
 		link := &spec.Links[i]
 		var report shaper.LinkReport
@@ -61,7 +63,7 @@ func Describe(s *shaper.Shaper, spec *v1alpha1.NodePlanSpec, reports []shaper.Li
 		}
 		for _, flows := range [][]v1alpha1.FlowPlan{link.Egress.Flows, link.Ingress.Flows} {
 			for j := range flows {
-				id := flowID(&flows[j])
+				id := FlowID(&flows[j])
 				described.Flows = append(described.Flows, v1alpha1.FlowReport{
 					Namespace: flows[j].Namespace, Name: flows[j].Name,
 					Fault: fault(report.FlowFaults[id]), Counters: counters(reading.Flow(link.Name, id)),

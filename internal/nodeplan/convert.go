@@ -94,7 +94,7 @@ func (c *converter) lane(lane *v1alpha1.LanePlan) shaper.Lane {
 
 func (c *converter) flow(flow *v1alpha1.FlowPlan) shaper.Flow {
 	converted := shaper.Flow{
-		ID: flowID(flow), Pods: flow.Pods, Local: c.prefixes(flow.CIDRs), Matches: c.matches(flow.Matches),
+		ID: FlowID(flow), Pods: flow.Pods, Local: c.prefixes(flow.CIDRs), Matches: c.matches(flow.Matches),
 		MaxPacket: shaper.Size(flow.MaxPacketBytes), MinPacket: shaper.Size(flow.MinPacketBytes),
 		Class: flow.Class, Late: time.Duration(flow.LateNanoseconds),
 		Bound: time.Duration(flow.QueueNanoseconds), Hint: time.Duration(flow.HintNanoseconds),
@@ -111,8 +111,8 @@ func (c *converter) flow(flow *v1alpha1.FlowPlan) shaper.Flow {
 	return converted
 }
 
-// flowID has the UID, so that a Flow made again under the same name counts from zero.
-func flowID(flow *v1alpha1.FlowPlan) string {
+// FlowID names a flow to the shaper. It has the UID, so that a Flow made again under the same name counts from zero.
+func FlowID(flow *v1alpha1.FlowPlan) string {
 	return flow.Namespace + "/" + flow.Name + "/" + flow.UID
 }
 

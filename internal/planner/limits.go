@@ -29,7 +29,7 @@ const (
 	reservationSlack = 140
 	flowPlanSlack    = 90
 	observationBytes = 2600
-	reportBytes      = 260
+	reportBytes      = 440
 	memberBytes      = 100
 )
 

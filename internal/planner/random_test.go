@@ -107,7 +107,7 @@ func (h *history) churnPod() {
 // disrupt changes what there is to share.
 func (h *history) disrupt() {
 	spec := fmt.Sprintf("rate: %s, discipline: %s, hostLatency: %s, reservablePercent: %s", h.pick("40M", "100M", "100M", "200M"),
-		h.pick("RPQPlus", "RPQPlus", "RPQPlus", "StaticPriority", "FIFO"), h.pick("1ms", "1ms", "200us"), h.pick("90", "70"))
+		h.pick("RPQPlus", "RPQPlus", "RPQPlus", "RPQPlus", "StaticPriority", "FIFO", "EDF", "DRR"), h.pick("1ms", "1ms", "200us"), h.pick("90", "70"))
 	if h.aggregated && h.IntN(3) == 0 {
 		spec = h.pick(east, east+", maxRate: 20M", east+", link: uplink", "via: [node-5, node-4]", "via: [node-5], ordering: FIFO")
 		h.note("aggregate %s", spec)

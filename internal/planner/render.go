@@ -157,6 +157,7 @@ func (w *planWriter) control(l *link) []v1alpha1.MatchPlan {
 func (w *planWriter) lane(l *link, inbound bool) v1alpha1.LanePlan {
 	table := l.lane(inbound).table
 	lane := v1alpha1.LanePlan{RotationNanoseconds: int64(table.schedule.Rotation), Intervals: int32(table.schedule.Intervals)}
+	lane.ReservedBitsPerSecond, lane.ReservableBitsPerSecond = l.lane(inbound).reserved, l.reservable()
 	var holdings []*holding
 	for _, s := range w.node.stakes {
 		if h := s.active; h != nil && h.inbound == inbound && slices.Contains(h.links, l) {

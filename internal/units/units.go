@@ -1,4 +1,4 @@
-// Package units prints rates and sizes for people. What it prints is exact, and
+// Package units prints rates and sizes for people. What it formats is exact, and
 // the parsers of the API read it back as the same value.
 package units
 
@@ -35,4 +35,13 @@ func FormatSize(bytes int64) string {
 		bytes, prefixes = bytes/1024, prefixes[1:]
 	}
 	return strconv.FormatInt(bytes, 10) + prefixes[0] + "B"
+}
+
+// RoundRate is FormatRate to three digits, for what was measured.
+func RoundRate(bitsPerSecond int64) string {
+	unit := int64(1)
+	for bitsPerSecond/unit >= 1000 {
+		unit *= 10
+	}
+	return FormatRate((bitsPerSecond + unit/2) / unit * unit)
 }

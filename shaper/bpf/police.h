@@ -181,17 +181,23 @@ static __always_inline void count_marked(__u32 slot, const struct size *size, bo
 #define FOREVER ((__u64)-1)
 
 /* Notes how long a conforming packet was queued, and how much of that it was due. */
-static __always_inline void record_delay(__u32 slot, __u32 segments, __u64 delay, __u64 overdue)
+__noinline int record_delay(__u32 slot, __u32 segments, __u64 delay, __u64 overdue)
 {
 	struct contract *contract = bpf_map_lookup_elem(&contracts, &slot);
 	struct meter *meter = bpf_map_lookup_elem(&meters, &slot);
+	__u64 bin = 0;
 
 	if (!contract || !meter)
-		return;
+		return 0;
+	while (bin < QUEUED_BINS - 1 && delay > (__u64)FIRST_BIN_NS << bin)
+		bin++;
 	bpf_spin_lock(&meter->lock);
+	meter->queued[bin] += segments;
+	meter->queued_ns += delay * segments;
 	if (delay > meter->worst_ns)
 		meter->worst_ns = delay;
 	if (overdue > contract->late_ns)
 		meter->late += segments;
 	bpf_spin_unlock(&meter->lock);
+	return 0;
 }

@@ -26,6 +26,9 @@ enum limit {
 	MAX_AGGREGATES = 32,
 	AGGREGATE_BANDS = 512,
 	OBSERVED_RATES = 42,
+	/* Times queued are counted in bins that each end at twice the one before. */
+	QUEUED_BINS = 17,
+	FIRST_BIN_NS = 25000,
 };
 
 /* Lower bands are served first. */
@@ -207,6 +210,8 @@ struct meter {
 	struct tally dropped;
 	__u64 late;
 	__u64 worst_ns;
+	__u64 queued_ns;
+	__u64 queued[QUEUED_BINS];
 };
 
 /* A queue that is served at some rate, in nanobits. */

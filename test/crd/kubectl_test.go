@@ -21,8 +21,8 @@ func (s server) testColumns(t *testing.T) {
 			"NAME ADMITTED PROGRAMMED BOUND RATE REASON MESSAGE AGE", "sample True False 4.2ms 2Mbit/s NoAgent why",
 		},
 		{
-			"Link", "interface: eth0", "rate: 1Gbit/s, reserved: 6Mbit/s, nodes: 3, conditions: [" + condition("Programmed", "True", "Programmed") + "]",
-			"NAME INTERFACE RATE RESERVED DISCIPLINE NODES PROGRAMMED REASON AGE", "sample eth0 1Gbit/s 6Mbit/s RPQPlus 3 True Programmed",
+			"Link", "interface: eth0", "engine: Kernel, rate: 1Gbit/s, reserved: 6Mbit/s, nodes: 3, conditions: [" + condition("Programmed", "True", "Programmed") + "]",
+			"NAME INTERFACE RATE RESERVED DISCIPLINE ENGINE NODES PROGRAMMED REASON AGE", "sample eth0 1Gbit/s 6Mbit/s RPQPlus Kernel 3 True Programmed",
 		},
 		{
 			"Aggregate", "via: [gateway-1]", "members: 2, reserved: 10Mbit/s, used: 4Mbit/s, conditions: [" +

@@ -35,7 +35,7 @@ func (s server) testValidObjects(t *testing.T) {
 		"Link": {
 			"", "rate: null", "nodeSelector: {}", "interface: enp0s31f6.4094", "overhead: 0, hostLatency: 0, propagation: 0s, dscp: 0",
 			"overhead: 1024, reservablePercent: 100, dscp: 63, rotation: 10us", "reservablePercent: 1, rotation: 1h",
-			"excessDelay: 0", "discipline: FIFO", "discipline: StaticPriority", "controlPorts: []", "controlPorts: [" + series(64, "#") + "]",
+			"excessDelay: 0", "discipline: FIFO", "discipline: WF2Q, engineLatency: 0", "discipline: StaticPriority", "controlPorts: []", "controlPorts: [" + series(64, "#") + "]",
 			"nodeSelector: {matchLabels: {node-role.kubernetes.io/edge: ''}}",
 			"nodeSelector: {matchExpressions: [{key: a, operator: Exists, values: []}, {key: b, operator: NotIn, values: ['']}]}",
 		},
@@ -80,6 +80,7 @@ func (s server) testInvalidObjects(t *testing.T) {
 		{"Link", "interface: ..", "spec.interface", "interface's name"},
 		{"Link", "interface: 0", "spec.interface", "string"},
 		{"Link", "interface: abcdefghijklmnop", "spec.interface", "15"},
+		{"Link", "engineLatency: 2h", "spec.engineLatency", "at most 1h"},
 		{"Link", "discipline: rpqplus", "spec.discipline", `"RPQPlus"`},
 		{"Link", "rotation: 9us", "spec.rotation", "from 10us to 1h"},
 		{"Link", "rotation: 0", "spec.rotation", "from 10us to 1h"},
@@ -177,7 +178,7 @@ func (s server) testInvalidObjects(t *testing.T) {
 
 func (s server) testDefaults(t *testing.T) {
 	defaults := v1alpha1.LinkSpec{
-		Discipline: "RPQPlus", Overhead: new(int32(38)), HostLatency: "1ms", Propagation: "100us", ReservablePercent: new(int32(90)),
+		Discipline: "RPQPlus", Overhead: new(int32(38)), HostLatency: "1ms", EngineLatency: "2ms", Propagation: "100us", ReservablePercent: new(int32(90)),
 		ExcessDelay: "2ms", ControlPorts: []int32{22, 53, 67, 68, 179, 546, 547, 2379, 2380, 6443, 10250, 10256},
 	}
 	zeros := defaults

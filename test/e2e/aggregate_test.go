@@ -28,19 +28,31 @@ func TestAggregateKeepsItsBoundThroughAGateway(t *testing.T) {
 
 	// There is a member for each IP family.
 	var paths []*path
-	var generations []int64
 	for i, address := range receiver.addresses {
 		f := voiceFlow(family(address), sender.selector(), receiver.selector(), voicePort+i)
 		f.Aggregate, f.Bound = name, bound*5/2 // the two hops alone are proven to 12 ms
 		w.declare(f)
 		f.Bound = bound * 3 / 2 // packets must still beat the best-effort queue
 		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort})
+	}
+	// The gateway hears of a join only when the members' bursts have doubled.
+	const quiet = 5
+	generation := func() int64 {
 		var plan v1alpha1.NodePlan
 		w.must(api.Get(ctx, client.ObjectKey{Name: gateway}, &plan))
-		generations = append(generations, plan.Generation)
+		return plan.Generation
 	}
-	if generations[1] != generations[0] {
-		t.Errorf("the second member moved the gateway's plan from generation %d to %d", generations[0], generations[1])
+	moved := 0
+	for i := range quiet {
+		f := voiceFlow(fmt.Sprint("quiet-", i), sender.selector(), receiver.selector(), 9100+i)
+		f.Aggregate, f.Rate, f.Burst, f.Bound = name, mbit/10, 400, 5*bound
+		before := generation()
+		if w.declare(f); generation() != before {
+			moved++
+		}
+	}
+	if moved > quiet/2 {
+		t.Errorf("%d of %d further members changed the gateway's plan", moved, quiet)
 	}
 
 	flood := w.flood(noisy, receiver)
@@ -60,7 +72,7 @@ func TestAggregateKeepsItsBoundThroughAGateway(t *testing.T) {
 			return err
 		}
 		status := aggregate.Status
-		if int(status.Members) != len(paths) || status.Counters.ConformingPackets != int64(sent) {
+		if int(status.Members) != len(paths)+quiet || status.Counters.ConformingPackets != int64(sent) {
 			return fmt.Errorf("they sent %d packets, and its status is %+v", sent, status)
 		}
 		return errors.Join(

@@ -35,7 +35,18 @@ spec:
         - --bpffs=/bpffs
         - --health-probe-bind-address=127.0.0.1:{{ .Values.agent.healthPort }}
         - --report-interval={{ .Values.agent.reportInterval }}
+        {{- with .Values.agent.metrics }}
+        {{- if .enabled }}
+        - --metrics-bind-address=[$(HOST_IP)]:{{ .port }}
+        - --metrics-flows={{ .flows }}
+        ports:
+        - {name: metrics, containerPort: {{ .port }}}
+        {{- end }}
+        {{- end }}
         env:
+        - name: HOST_IP
+          valueFrom:
+            fieldRef: {fieldPath: status.hostIP}
         - name: NODE_NAME
           valueFrom:
             fieldRef: {fieldPath: spec.nodeName}

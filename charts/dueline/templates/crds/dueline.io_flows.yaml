@@ -958,8 +958,8 @@ spec:
                 type: string
               conditions:
                 description: |-
-                  Conditions has Admitted and Programmed, and Shadowed while another Flow
-                  takes some of this one's packets.
+                  Conditions has Admitted and Programmed, Shadowed while another Flow
+                  takes some of this one's packets, and Late for ten minutes after a late packet.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -1059,6 +1059,10 @@ spec:
                     format: int64
                     type: integer
                 type: object
+              lastLateTime:
+                description: LastLateTime is when an agent last reported a late packet.
+                format: date-time
+                type: string
               observed:
                 description: Observed is what an observing Flow has sent, as of the
                   agents' last reports.
@@ -1483,6 +1487,43 @@ spec:
                 description: Rate is the sustained rate in force for each pod, such
                   as "2Mbit/s".
                 type: string
+              recent:
+                description: Recent sums the agents' latest intervals, and has the
+                  worst node's percentile.
+                properties:
+                  conformingBitsPerSecond:
+                    description: ConformingBitsPerSecond is the rate of what kept
+                      to the contract.
+                    format: int64
+                    type: integer
+                  droppedBitsPerSecond:
+                    description: DroppedBitsPerSecond is the rate of what was dropped
+                      for that.
+                    format: int64
+                    type: integer
+                  excessBitsPerSecond:
+                    description: ExcessBitsPerSecond is the rate of what went beyond
+                      it and was passed on.
+                    format: int64
+                    type: integer
+                  latePackets:
+                    description: LatePackets is how many were queued for longer than
+                      admission allowed.
+                    format: int64
+                    type: integer
+                  p99QueuedNanoseconds:
+                    description: |-
+                      P99QueuedNanoseconds is the 99th percentile of the time that conforming packets
+                      were queued, rounded up to 25us times a power of two.
+                    format: int64
+                    type: integer
+                  time:
+                    description: Time is that of the later report.
+                    format: date-time
+                    type: string
+                required:
+                - time
+                type: object
               selectedPods:
                 description: |-
                   SelectedPods is how many running pods the Flow speaks for. For host

@@ -1,0 +1,167 @@
+package agent
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/nodeplan"
+	"github.com/dueline/dueline/shaper"
+)
+
+// meter turns the kernel's counters, which fall when a pod leaves, into totals that only
+// rise, from the start of this process.
+type meter struct {
+	kernel *shaper.Shaper
+
+	mu    sync.Mutex
+	links []*meteredLink
+	flows map[flowKey]*meteredFlow
+	// reportedAt is when the present interval began.
+	reportedAt time.Time
+}
+
+type flowKey struct{ link, id string }
+
+type meteredLink struct {
+	plan   *v1alpha1.LinkPlan
+	report v1alpha1.LinkReport
+	// flows follow the report's.
+	flows          []*meteredFlow
+	sent, received shaper.Tally
+	// rest sums the flows that have no series of their own.
+	rest totals
+}
+
+type meteredFlow struct {
+	id   string
+	plan *v1alpha1.FlowPlan
+	// raw is what the kernel last had, and reported and collected are total as it was at the
+	// start of the interval and at the last scrape.
+	raw, total, reported, collected totals
+	recent                          v1alpha1.Recent
+}
+
+type totals struct {
+	conforming, excess, dropped, late int64
+	queued                            shaper.Histogram
+}
+
+func newMeter(kernel *shaper.Shaper) *meter { return &meter{kernel: kernel, reportedAt: time.Now()} }
+
+// follow takes a plan that has just been applied.
+func (m *meter) follow(spec *v1alpha1.NodePlanSpec, outcome nodeplan.Outcome) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	known, before := m.flows, m.links
+	m.links, m.flows = nil, map[flowKey]*meteredFlow{}
+	for i := range spec.Links {
+		link := &meteredLink{plan: &spec.Links[i], report: outcome.Links[i]}
+		if j := slices.IndexFunc(before, func(l *meteredLink) bool { return l.plan.Name == link.plan.Name }); j >= 0 {
+			link.rest = before[j].rest
+		}
+		for _, plans := range [][]v1alpha1.FlowPlan{link.plan.Egress.Flows, link.plan.Ingress.Flows} {
+			for j := range plans {
+				key := flowKey{link.plan.Name, nodeplan.FlowID(&plans[j])}
+				flow := known[key]
+				if flow == nil {
+					flow = &meteredFlow{id: key.id}
+				}
+				if known == nil {
+					// An earlier agent has told of what the kernel has counted so far.
+					flow.raw = totalsOf(outcome.Reading, key)
+				}
+				flow.plan, m.flows[key], link.flows = &plans[j], flow, append(link.flows, flow)
+			}
+		}
+		m.links = append(m.links, link)
+	}
+}
+
+// read brings the totals up to date. The caller holds the lock, so readings stay in order.
+func (m *meter) read() error {
+	reading, err := m.kernel.Read()
+	if err != nil {
+		return err
+	}
+	for _, link := range m.links {
+		link.sent, link.received = reading.Interface(link.report.Interface)
+	}
+	for key, flow := range m.flows {
+		raw := totalsOf(reading, key)
+		flow.total.add(raw.since(flow.raw))
+		flow.raw = raw
+	}
+	return nil
+}
+
+// report adds the last interval to a status of the plan that it follows, and may first end the present one.
+func (m *meter) report(status *v1alpha1.NodePlanStatus, endInterval bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if endInterval && m.read() == nil {
+		now := time.Now()
+		for _, flow := range m.flows {
+			flow.recent, flow.reported = flow.total.since(flow.reported).over(m.reportedAt, now), flow.total
+		}
+		m.reportedAt = now
+	}
+	for i, link := range m.links {
+		for j, flow := range link.flows {
+			status.Links[i].Flows[j].Recent = flow.recent
+		}
+	}
+}
+
+func totalsOf(reading shaper.Reading, key flowKey) totals {
+	c := reading.Flow(key.link, key.id)
+	return totals{int64(c.Conforming.Bytes), int64(c.Excess.Bytes), int64(c.Dropped.Bytes), c.Late, reading.Queued(key.link, key.id)}
+}
+
+// since is nothing if any figure has fallen: a pod has then taken its counters with it.
+func (t totals) since(earlier totals) totals {
+	t.addTimes(earlier, -1)
+	if min(t.conforming, t.excess, t.dropped, t.late, slices.Min(t.queued.Bins[:]), int64(t.queued.Sum)) < 0 {
+		return totals{}
+	}
+	return t
+}
+
+func (t *totals) add(more totals) { t.addTimes(more, 1) }
+
+func (t *totals) addTimes(u totals, factor int64) {
+	t.conforming, t.excess = t.conforming+factor*u.conforming, t.excess+factor*u.excess
+	t.dropped, t.late = t.dropped+factor*u.dropped, t.late+factor*u.late
+	t.queued.Sum += time.Duration(factor * int64(u.queued.Sum))
+	for i, count := range u.queued.Bins {
+		t.queued.Bins[i] += factor * count
+	}
+}
+
+func (t totals) over(from, to time.Time) v1alpha1.Recent {
+	if t == (totals{}) {
+		return v1alpha1.Recent{}
+	}
+	rate := func(bytes int64) int64 { return int64(8 * float64(bytes) / to.Sub(from).Seconds()) }
+	return v1alpha1.Recent{
+		Time: metav1.NewTime(to.Truncate(time.Second)), ConformingBitsPerSecond: rate(t.conforming), ExcessBitsPerSecond: rate(t.excess),
+		DroppedBitsPerSecond: rate(t.dropped), P99QueuedNanoseconds: int64(percentile(t.queued, 99)), LatePackets: t.late,
+	}
+}
+
+// percentile returns the end of the bin that it falls in, or zero for an empty histogram.
+func percentile(h shaper.Histogram, percent int64) time.Duration {
+	var all, seen int64
+	for _, count := range h.Bins {
+		all += count
+	}
+	for i, count := range h.Bins {
+		if seen += count; seen > 0 && 100*seen >= percent*all {
+			return shaper.BinEnd(i)
+		}
+	}
+	return 0
+}

@@ -1,0 +1,76 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dueline/dueline/internal/live"
+)
+
+func newDoctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor [NODE...]",
+		Short: "Say whether each node can keep a promise",
+		Long: `Say whether each node can keep a promise: its agent has reported, its Links are enforced,
+and its host latency is within what they allow for. The agent measures that as how late
+a timer wakes it, fifty times a second over the last five minutes.
+
+The exit status is 1 if any node has a problem. A node with no Link has none.`,
+		Example: "  kubectl dueline doctor\n  kubectl dueline doctor -l pool=realtime -o wide",
+	}
+	source, out, selector := kubectlFlags(cmd), printerFlags(cmd), selectorFlag(cmd, "nodes")
+	cmd.RunE = func(cmd *cobra.Command, names []string) error {
+		picked, err := selector()
+		if err != nil {
+			return err
+		}
+		cluster, err := source.open()
+		if err != nil {
+			return err
+		}
+		nodes, err := cluster.Examine(cmd.Context(), picked)
+		if err != nil {
+			return err
+		}
+		for _, name := range names {
+			if !slices.ContainsFunc(nodes, func(h live.Health) bool { return h.Node == name }) {
+				return fmt.Errorf("there is no node named %.80q", name)
+			}
+		}
+		return printHealth(cmd, out, slices.DeleteFunc(nodes, func(h live.Health) bool { return len(names) > 0 && !slices.Contains(names, h.Node) }))
+	}
+	return cmd
+}
+
+func printHealth(cmd *cobra.Command, out *printer, nodes []live.Health) error {
+	rows := [][]string{{"NODE", "READY", "LATENCY P50", "P99", "MAX", "ALLOWED", "LATE PACKETS", "LINKS", "KERNEL"}}
+	problems := ""
+	for _, h := range nodes {
+		ready := map[bool]string{true: "yes", false: "no"}[h.Ready]
+		if !h.Ready && len(h.Problems) == 0 {
+			ready = "no Link"
+		}
+		row := []string{h.Node, ready}
+		for _, nanoseconds := range []int64{h.Measured.P50Nanoseconds, h.Measured.P99Nanoseconds, h.Measured.MaxNanoseconds, h.AllowedNanoseconds} {
+			row = append(row, delayCell(time.Duration(nanoseconds)))
+		}
+		rows = append(rows, append(row, fmt.Sprint(h.LatePackets), fmt.Sprint(h.Links), cmp.Or(h.Kernel, "<unknown>")))
+		for _, problem := range h.Problems {
+			problems += "\n" + printable(h.Node+": "+problem)
+		}
+	}
+	if len(nodes) == 0 && out.isTable() {
+		fmt.Fprintln(cmd.ErrOrStderr(), "No nodes found.")
+	}
+	if err := out.print(cmd.OutOrStdout(), map[string]any{"ready": problems == "", "nodes": nodes}, rows, 7); err != nil || problems == "" {
+		return err
+	}
+	if out.isTable() && !out.noHeaders {
+		fmt.Fprintln(cmd.OutOrStdout(), problems)
+	}
+	return errRefused
+}

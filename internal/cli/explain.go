@@ -1,0 +1,185 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dueline/dueline/admission"
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/fit"
+	"github.com/dueline/dueline/internal/live"
+	"github.com/dueline/dueline/internal/units"
+)
+
+type explanation struct {
+	Namespace    string             `json:"namespace"`
+	Name         string             `json:"name"`
+	Admitted     bool               `json:"admitted"`
+	Conditions   []metav1.Condition `json:"conditions"`
+	BoundSeconds *float64           `json:"boundSeconds"`
+	Terms        []term             `json:"terms"`
+}
+
+// term is a part of the bound. Those that it has in turn are what it is made of, and need
+// not add up to it.
+type term struct {
+	Name    string  `json:"name"`
+	Seconds float64 `json:"seconds"`
+	Detail  string  `json:"detail,omitempty"`
+	From    []term  `json:"from,omitempty"`
+}
+
+func newExplainCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "explain FLOW",
+		Short: "Give a Flow's bound term by term, or why it was refused and what would fit",
+		Long: `Give the bound of a Flow's worst placed pod hop by hop and term by term, or why it was
+refused and what would fit. With the right to read NodePlans, it also says what the first
+queue's term is made of, and can plot what arrives there against what the link sends.
+
+The exit status is 1 if the Flow is not admitted.`,
+		Example: "  kubectl dueline explain voice -n calls\n  kubectl dueline explain voice --plot voice.svg",
+		Args:    cobra.ExactArgs(1),
+	}
+	source, out := kubectlFlags(cmd), printerFlags(cmd)
+	plotPath := cmd.Flags().String("plot", "", "draw arrivals against service in an .svg or .png `FILE`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := checkPlotPath(*plotPath, ""); err != nil {
+			return badInput(err)
+		}
+		namespace, err := source.namespace()
+		if err != nil {
+			return err
+		}
+		cluster, err := source.open()
+		if err != nil {
+			return err
+		}
+		found, err := cluster.Explain(cmd.Context(), namespace, flowName(args[0]))
+		if err != nil {
+			return err
+		}
+		e := newExplanation(found)
+		if out.isTable() {
+			err = e.write(cmd.OutOrStdout(), found.Flow)
+		} else {
+			err = out.print(cmd.OutOrStdout(), e, nil, 0)
+		}
+		if *plotPath != "" {
+			err = errors.Join(err, plotQueue(*plotPath, found))
+		}
+		if err == nil && !e.Admitted {
+			return errRefused
+		}
+		return err
+	}
+	return cmd
+}
+
+// flowName also takes what kubectl get -o name prints.
+func flowName(argument string) string {
+	if kind, name, found := strings.Cut(argument, "/"); found && strings.HasPrefix(strings.ToLower(kind), "flow") {
+		return name
+	}
+	return argument
+}
+
+func newExplanation(found *live.Explanation) explanation {
+	flow, status := found.Flow, &found.Flow.Status
+	e := explanation{Namespace: flow.Namespace, Name: flow.Name, Conditions: status.Conditions, Terms: []term{}}
+	e.Admitted = status.ObservedGeneration == flow.Generation && meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionAdmitted)
+	if status.Terms == nil {
+		return e
+	}
+	seconds := func(text string) float64 {
+		d, _ := time.ParseDuration(text) // the controller wrote it, or left it out for zero
+		return float64(d) / 1e9
+	}
+	terms := status.Terms
+	queue := term{Name: "Queue at " + terms.Node + "/" + terms.Link, Seconds: seconds(terms.Queue)}
+	latency := term{Name: "Latency", Seconds: seconds(terms.Latency), Detail: "hostLatency and propagation of the Links at the ends"}
+	if len(terms.Hops) > 0 {
+		queue.Name, queue.Detail = "Through the Aggregate", "at a clock of "+terms.ClockRate+"; each hop includes its latency"
+		for _, hop := range terms.Hops {
+			queue.From = append(queue.From, term{Name: hop.Node + "/" + hop.Link, Seconds: seconds(hop.Delay)})
+		}
+	} else if q := found.Queue; q != nil {
+		queue.Detail, queue.From = fmt.Sprintf("%s at %s", q.Discipline, units.FormatRate(int64(q.Rate))), queueTerms(q)
+		if q.Rotation > 0 {
+			queue.Detail += fmt.Sprint(", rotation ", q.Rotation)
+		}
+	}
+	e.BoundSeconds, e.Terms = new(seconds(status.Bound)), append(e.Terms, queue)
+	if terms.SwitchPort != "" {
+		e.Terms = append(e.Terms, term{Name: "Switch port", Seconds: seconds(terms.SwitchPort), Detail: "toward the slowest destination node"})
+	}
+	e.Terms = append(e.Terms, latency)
+	return e
+}
+
+// queueTerms has the time that the link takes for each thing that can be ahead at once.
+func queueTerms(q *live.Queue) []term {
+	bytes := func(name string, size float64, whose string) term {
+		return term{Name: name, Seconds: 8 * size / float64(q.Rate), Detail: units.FormatSize(int64(size)) + " " + whose}
+	}
+	terms := []term{bytes("Its own burst", allowed(0, q.Own), fmt.Sprintf("from %d of its pods", q.Own.Count))}
+	var sooner, later []admission.Flow
+	for _, other := range q.Others {
+		if other.Bound <= q.Own.Bound {
+			sooner = append(sooner, other)
+		} else {
+			later = append(later, other)
+		}
+	}
+	if len(sooner) > 0 {
+		terms = append(terms, bytes("Bursts due as soon", allowed(0, sooner...), fmt.Sprintf("from %d of the other Flows", len(sooner))))
+	}
+	if len(later) > 0 {
+		terms = append(terms, bytes("Bursts due later", allowed(0, later...), fmt.Sprintf("from %d of the other Flows; ahead only as far as the discipline lets them", len(later))))
+	}
+	terms = append(terms, bytes("Blocking", float64(q.Blocking), "of a packet on the wire, catching up and neighbour discovery"))
+	if q.ExcessDelay > 0 {
+		terms = append(terms, term{Name: "Marked excess", Seconds: q.ExcessDelay.Seconds(), Detail: "the Link's excessDelay"})
+	}
+	return terms
+}
+
+// allowed is the most bytes that some flows send in a window.
+func allowed(window time.Duration, flows ...admission.Flow) (bytes float64) {
+	for _, flow := range flows {
+		if len(flow.Buckets) > 0 {
+			bytes += float64(flow.Count) * fit.Allowed(flow.Buckets, window)
+		}
+	}
+	return bytes
+}
+
+func (e explanation) write(w io.Writer, flow *v1alpha1.Flow) error {
+	table := newTable(w)
+	fmt.Fprintf(table, "Flow:\t%s/%s\n", e.Namespace, e.Name)
+	if flow.Status.ObservedGeneration != flow.Generation {
+		fmt.Fprintln(table, "Pending:\tthe controller has yet to decide on this spec")
+	}
+	for _, c := range e.Conditions {
+		fmt.Fprintf(table, "%s:\t%s\n", printable(c.Type), printable(fmt.Sprintf("%s (%s): %s", c.Status, c.Reason, c.Message)))
+	}
+	if e.BoundSeconds != nil {
+		fmt.Fprintln(table, "\nTERM\tDELAY\tDETAIL")
+		for _, t := range e.Terms {
+			fmt.Fprintf(table, "%s\t%s\t%s\n", printable(t.Name), secondsCell(t.Seconds), printable(t.Detail))
+			for _, part := range t.From {
+				fmt.Fprintf(table, "  %s\t  %s\t%s\n", printable(part.Name), secondsCell(part.Seconds), part.Detail)
+			}
+		}
+		fmt.Fprintf(table, "Bound\t%s\t%s was asked for\n", secondsCell(*e.BoundSeconds), cmp.Or(flow.Spec.DelayBound, "none"))
+	}
+	return table.Flush()
+}

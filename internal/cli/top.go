@@ -1,0 +1,158 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/util/duration"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dueline/dueline/api/v1alpha1"
+	"github.com/dueline/dueline/internal/live"
+	"github.com/dueline/dueline/internal/units"
+)
+
+// topRefresh is how often --watch looks for new reports.
+const topRefresh = 2 * time.Second
+
+type topRow struct {
+	Namespace string `json:"namespace"`
+	Name      string `json:"name"`
+	Pods      int32  `json:"pods"`
+	// ContractBitsPerSecond is the sustained rate of all those pods.
+	ContractBitsPerSecond int64             `json:"contractBitsPerSecond"`
+	BoundSeconds          *float64          `json:"boundSeconds"`
+	Recent                v1alpha1.Recent   `json:"recent,omitzero"`
+	Counters              v1alpha1.Counters `json:"counters"`
+}
+
+var topOrders = map[string]func(topRow) int64{
+	"name":   func(topRow) int64 { return 0 },
+	"rate":   func(r topRow) int64 { return r.Recent.ConformingBitsPerSecond },
+	"excess": func(r topRow) int64 { return r.Recent.ExcessBitsPerSecond + r.Recent.DroppedBitsPerSecond },
+	"delay":  func(r topRow) int64 { return r.Recent.P99QueuedNanoseconds },
+	"late":   func(r topRow) int64 { return r.Recent.LatePackets },
+}
+
+type top struct {
+	out           *printer
+	all, watch    bool
+	sortBy        string
+	namespace     string
+	names         []string
+	selected      client.ListOption
+	lastReportsAt []time.Time
+}
+
+func newTopCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "top [FLOW...]",
+		Short: "Show each Flow's rate, delay and excess against its contract and bound",
+		Long: `Show each Flow's rate, delay and excess against its contract and bound. The figures are
+over the agents' last report interval, and AGE is the time since that ended. QUEUED is the
+99th percentile of the time in the first queue, on the worst node, rounded up.`,
+		Example: "  kubectl dueline top -A --sort-by excess\n  kubectl dueline top voice --watch",
+	}
+	source, selector, t := kubectlFlags(cmd), selectorFlag(cmd, "Flows"), top{out: printerFlags(cmd)}
+	cmd.Flags().BoolVarP(&t.all, "all-namespaces", "A", false, "show the Flows of every namespace")
+	cmd.Flags().BoolVarP(&t.watch, "watch", "w", false, "print again whenever there is a new report")
+	cmd.Flags().StringVar(&t.sortBy, "sort-by", "name", "name, or the highest rate, excess, delay or late first")
+	cmd.RunE = func(cmd *cobra.Command, names []string) (err error) {
+		if topOrders[t.sortBy] == nil {
+			return badInput(fmt.Errorf("--sort-by: want name, rate, excess, delay or late, not %.80q", t.sortBy))
+		}
+		if t.selected, err = selector(); err != nil {
+			return err
+		}
+		if t.names = names; !t.all {
+			if t.namespace, err = source.namespace(); err != nil {
+				return err
+			}
+		}
+		cluster, err := source.open()
+		for err == nil {
+			if err = t.show(cmd, cluster); !t.watch {
+				break
+			}
+			select {
+			case <-cmd.Context().Done():
+				return nil
+			case <-time.After(topRefresh):
+			}
+		}
+		return err
+	}
+	return cmd
+}
+
+func (t *top) read(cmd *cobra.Command, cluster *live.Cluster) ([]topRow, error) {
+	flows, err := cluster.Flows(cmd.Context(), t.namespace, t.selected)
+	if err != nil {
+		return nil, err
+	}
+	rows := []topRow{}
+	for _, flow := range flows {
+		if s := &flow.Status; len(t.names) == 0 || slices.Contains(t.names, flow.Name) {
+			row := topRow{flow.Namespace, flow.Name, s.ServedPods, v1alpha1.Rate(s.Rate).BitsPerSecond() * int64(s.ServedPods), nil, s.Recent, s.Counters}
+			if bound, err := time.ParseDuration(s.Bound); err == nil {
+				row.BoundSeconds = new(float64(bound) / 1e9)
+			}
+			rows = append(rows, row)
+		}
+	}
+	for _, name := range t.names {
+		if !slices.ContainsFunc(rows, func(r topRow) bool { return r.Name == name }) {
+			return nil, fmt.Errorf("there is no Flow named %.80q in %s", name, cmp.Or(t.namespace, "any namespace"))
+		}
+	}
+	slices.SortStableFunc(rows, func(a, b topRow) int { return cmp.Compare(topOrders[t.sortBy](b), topOrders[t.sortBy](a)) })
+	return rows, nil
+}
+
+func (t *top) show(cmd *cobra.Command, cluster *live.Cluster) error {
+	flows, err := t.read(cmd, cluster)
+	if err != nil {
+		return err
+	}
+	rows := [][]string{{"NAMESPACE", "NAME", "RATE", "CONTRACT", "EXCESS", "DROPPED", "QUEUED", "BOUND", "LATE", "AGE", "PODS", "WORST QUEUED", "ALL LATE"}}
+	reportsAt := []time.Time{}
+	for _, f := range flows {
+		rows, reportsAt = append(rows, f.cells()), append(reportsAt, f.Recent.Time.Time)
+	}
+	if t.lastReportsAt != nil && slices.Equal(reportsAt, t.lastReportsAt) {
+		return nil
+	} else if t.lastReportsAt != nil && t.out.isTable() {
+		fmt.Fprintln(cmd.OutOrStdout())
+	} else if t.lastReportsAt != nil && t.out.format == "yaml" {
+		fmt.Fprintln(cmd.OutOrStdout(), "---")
+	}
+	if t.lastReportsAt = reportsAt; len(flows) == 0 && t.out.isTable() {
+		fmt.Fprintf(cmd.ErrOrStderr(), "No Flows found in %s.\n", cmp.Or(t.namespace, "any namespace"))
+	}
+	for i := 0; i < len(rows) && !t.all; i++ {
+		rows[i] = rows[i][1:]
+	}
+	return t.out.print(cmd.OutOrStdout(), map[string]any{"flows": flows}, rows, len(rows[0])-3)
+}
+
+func (r topRow) cells() []string {
+	contract, bound, age := "-", "-", "idle"
+	if r.ContractBitsPerSecond > 0 {
+		contract = units.FormatRate(r.ContractBitsPerSecond)
+	}
+	if r.BoundSeconds != nil {
+		bound = secondsCell(*r.BoundSeconds)
+	}
+	if !r.Recent.Time.IsZero() {
+		age = duration.HumanDuration(max(time.Since(r.Recent.Time.Time), 0))
+	}
+	return []string{
+		r.Namespace, r.Name, units.RoundRate(r.Recent.ConformingBitsPerSecond), contract,
+		units.RoundRate(r.Recent.ExcessBitsPerSecond), units.RoundRate(r.Recent.DroppedBitsPerSecond),
+		delayCell(time.Duration(r.Recent.P99QueuedNanoseconds)), bound, fmt.Sprint(r.Recent.LatePackets), age,
+		fmt.Sprint(r.Pods), delayCell(time.Duration(r.Counters.WorstQueuedNanoseconds)), fmt.Sprint(r.Counters.LatePackets),
+	}
+}
