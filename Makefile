@@ -9,10 +9,11 @@ SHELL := bash
 # VERSION is what `dueline version` prints; by default Go takes it from Git.
 VERSION ?=
 IMAGE ?= dueline:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/dueline/Chart.yaml)
+BENCH ?= .
 TRACES ?= $(firstword $(wildcard examples/papers/traces ../shared/data/video) examples/papers/traces)
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test e2e papers lint verify image chart generate generate-api generate-base generate-bpf
+.PHONY: help build demo test e2e bench papers lint verify image chart generate generate-api generate-base generate-bpf
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -32,6 +33,10 @@ test: ## Run every test but the cluster's (kernel tests need Linux and root)
 
 e2e: ## Install the chart in a new kind cluster and test it with real pods
 	hack/e2e/run.sh
+
+bench: build ## Measure Dueline beside its peers (Linux, root); BENCH picks rows by name
+	hack/test-prerequisites.sh
+	go test ./test/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 90m
 
 papers: ## Rerun the papers' experiments into docs/papers.md (the video traces are in TRACES)
 	go run ./hack/papers -traces '$(TRACES)' docs/papers.md

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/go-logr/logr"
@@ -30,9 +31,46 @@ type planLoop struct {
 	planner  planner.Planner
 	// failures has, by node, why the last pass could not store its plan.
 	failures map[string]error
+	// atRest says that the last pass was whole, and had nothing to store.
+	atRest bool
+
+	mu sync.Mutex
+	// Since the last pass began, the one Flow in news has changed, or else much is true.
+	news *v1alpha1.Flow
+	much bool
 }
 
-func (p *planLoop) wake() { p.queue.AddAfter(struct{}{}, settleTime) }
+func (p *planLoop) wake() { p.wakeFor(nil) }
+
+// wakeFor takes the object that has changed, if there is one.
+func (p *planLoop) wakeFor(object any) {
+	flow, _ := object.(*v1alpha1.Flow)
+	p.mu.Lock()
+	p.news, p.much = flow, p.much || flow == nil || p.news != nil
+	p.mu.Unlock()
+	p.queue.AddAfter(struct{}{}, settleTime)
+}
+
+// amend decides a lone change of a Flow ahead of the pass, which in a large cluster takes
+// far longer.
+func (p *planLoop) amend(ctx context.Context) (done bool) {
+	p.mu.Lock()
+	flow, alone := p.news, !p.much && p.atRest
+	p.news, p.much, p.atRest = nil, false, false
+	p.mu.Unlock()
+	if flow == nil || !alone || p.ledgers.outdated.Load() {
+		return false
+	}
+	result := p.planner.Amend(flow, time.Now())
+	if result == nil {
+		return false
+	}
+	failures := map[string]error{}
+	if p.ledgers.store(ctx, result.NodePlans, failures); len(failures) == 0 {
+		p.statuses.amend(result.Flows[0])
+	}
+	return true
+}
 
 func (p *planLoop) run(ctx context.Context) error {
 	logr.FromContextOrDiscard(ctx).Info("Planning", "epoch", p.ledgers.term.epoch)
@@ -56,6 +94,11 @@ func (p *planLoop) run(ctx context.Context) error {
 }
 
 func (p *planLoop) pass(ctx context.Context) error {
+	if p.amend(ctx) {
+		// The whole pass can wait for the agents' answers, and leaves the processor to the status.
+		p.wake()
+		return nil
+	}
 	nodes := all[*corev1.Node](p.stores.nodes)
 	plans, failures, err := p.ledgers.current(ctx, nodes, all[*v1alpha1.NodePlan](p.stores.plans))
 	if err != nil {
@@ -64,7 +107,9 @@ func (p *planLoop) pass(ctx context.Context) error {
 	started := time.Now()
 	result := p.planner.Plan(p.snapshot(nodes, plans))
 	recordPass(result, time.Since(started))
+	writes := p.ledgers.writes.Load()
 	p.ledgers.store(ctx, result.NodePlans, failures)
+	p.atRest = len(failures) == 0 && p.ledgers.writes.Load() == writes
 
 	// A failed precondition looks like a rejection, but does not come twice.
 	refusals := map[string]error{}

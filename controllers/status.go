@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"context"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -102,6 +103,14 @@ func (w *statusWriter) publish(result *planner.Result, failures, refusals map[st
 	for _, key := range changed {
 		w.queue.Add(key)
 	}
+}
+
+// amend replaces one verdict, whose plans have been stored.
+func (w *statusWriter) amend(v *planner.Verdict) {
+	now := maps.Clone(*w.verdicts.Load())
+	now[keyOf(v.Flow)] = verdict{v.Flow.UID, v.Flow.Generation, v.Status, v.Nodes}
+	w.verdicts.Store(&now)
+	w.queue.Add(keyOf(v.Flow))
 }
 
 // planRejected keeps what the Flow's status says is in force, since that has not changed.

@@ -71,7 +71,7 @@ func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statu
 	own := func(before, after client.Object) {
 		if before.GetUID() != after.GetUID() || before.GetGeneration() != after.GetGeneration() {
 			statuses.waiting.begin(after)
-			loop.wake()
+			loop.wakeFor(after)
 		}
 		// Whoever wrote the status, it must end up as the verdict has it.
 		statuses.queue.Add(keyOf(after))
@@ -117,7 +117,7 @@ func watch(ctx context.Context, informers cache.Informers, loop *planLoop, statu
 		if _, err := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
 			AddFunc: func(added any) {
 				statuses.waiting.begin(added)
-				loop.wake()
+				loop.wakeFor(added)
 			},
 			UpdateFunc: func(b, a any) {
 				before, _ := b.(client.Object)

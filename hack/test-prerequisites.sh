@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Gets what `make test` needs: the pinned API server, etcd, helm and kubectl, and
-# the system's ip, tc and nft, with which the kernel tests build their networks.
+# Gets what `make test` needs: the pinned API server, etcd, helm and kubectl, Prometheus,
+# and the system's ip, tc and nft, with which the kernel tests build their networks.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -18,3 +18,4 @@ for tool in etcd kube-apiserver helm kubectl; do
 	[ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$tool" ] || tools+=("$tool")
 done
 [ ${#tools[@]} -eq 0 ] || hack/tool.sh "${tools[@]}" >/dev/null
+hack/tool.sh prometheus >/dev/null || echo "Without prometheus and promtool, the tests of the alerts and the dashboard are skipped." >&2

@@ -20,9 +20,24 @@ kube_ldflags() {
 	done
 }
 
+# Prometheus is Debian's, unpacked and not installed, so that no service starts.
+fetch_prometheus() {
+	local work tool
+	work=$(mktemp -d)
+	if ! command -v prometheus >/dev/null || ! command -v promtool >/dev/null; then
+		echo "fetching Debian's prometheus (once; cached in $bin)" >&2
+		(cd "$work" && { apt-get -qq download prometheus || { apt-get -qq update && apt-get -qq download prometheus; }; } && dpkg --extract ./*.deb .) >&2
+	fi
+	for tool in promtool prometheus; do
+		install "$(PATH=$work/usr/bin:$PATH command -v "$tool")" "$bin/"
+	done
+	rm -r "$work"
+}
+
 build() {
 	local name=$1 module=cluster package ldflags=
 	case $name in
+	prometheus | promtool) fetch_prometheus; return ;;
 	kube*) package=k8s.io/kubernetes/cmd/$name ldflags=$(kube_ldflags) ;;
 	etcd) package=go.etcd.io/etcd/server/v3 ;;
 	kind) package=sigs.k8s.io/kind ;;

@@ -25,16 +25,16 @@ type explanation struct {
 	Admitted     bool               `json:"admitted"`
 	Conditions   []metav1.Condition `json:"conditions"`
 	BoundSeconds *float64           `json:"boundSeconds"`
-	Terms        []term             `json:"terms"`
+	Terms        []boundTerm        `json:"terms"`
 }
 
-// term is a part of the bound. Those that it has in turn are what it is made of, and need
+// boundTerm is a part of the bound. Those that it has in turn are what it is made of, and need
 // not add up to it.
-type term struct {
-	Name    string  `json:"name"`
-	Seconds float64 `json:"seconds"`
-	Detail  string  `json:"detail,omitempty"`
-	From    []term  `json:"from,omitempty"`
+type boundTerm struct {
+	Name    string      `json:"name"`
+	Seconds float64     `json:"seconds"`
+	Detail  string      `json:"detail,omitempty"`
+	From    []boundTerm `json:"from,omitempty"`
 }
 
 func newExplainCommand() *cobra.Command {
@@ -63,7 +63,7 @@ The exit status is 1 if the Flow is not admitted.`,
 		if err != nil {
 			return err
 		}
-		found, err := cluster.Explain(cmd.Context(), namespace, flowName(args[0]))
+		found, err := cluster.Explain(cmd.Context(), namespace, withoutKind(args[0]))
 		if err != nil {
 			return err
 		}
@@ -84,8 +84,8 @@ The exit status is 1 if the Flow is not admitted.`,
 	return cmd
 }
 
-// flowName also takes what kubectl get -o name prints.
-func flowName(argument string) string {
+// withoutKind also takes what kubectl get -o name prints.
+func withoutKind(argument string) string {
 	if kind, name, found := strings.Cut(argument, "/"); found && strings.HasPrefix(strings.ToLower(kind), "flow") {
 		return name
 	}
@@ -94,7 +94,7 @@ func flowName(argument string) string {
 
 func newExplanation(found *live.Explanation) explanation {
 	flow, status := found.Flow, &found.Flow.Status
-	e := explanation{Namespace: flow.Namespace, Name: flow.Name, Conditions: status.Conditions, Terms: []term{}}
+	e := explanation{Namespace: flow.Namespace, Name: flow.Name, Conditions: status.Conditions, Terms: []boundTerm{}}
 	e.Admitted = status.ObservedGeneration == flow.Generation && meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionAdmitted)
 	if status.Terms == nil {
 		return e
@@ -104,12 +104,12 @@ func newExplanation(found *live.Explanation) explanation {
 		return float64(d) / 1e9
 	}
 	terms := status.Terms
-	queue := term{Name: "Queue at " + terms.Node + "/" + terms.Link, Seconds: seconds(terms.Queue)}
-	latency := term{Name: "Latency", Seconds: seconds(terms.Latency), Detail: "hostLatency and propagation of the Links at the ends"}
+	queue := boundTerm{Name: "Queue at " + terms.Node + "/" + terms.Link, Seconds: seconds(terms.Queue)}
+	latency := boundTerm{Name: "Latency", Seconds: seconds(terms.Latency), Detail: "hostLatency and propagation of the Links at the ends"}
 	if len(terms.Hops) > 0 {
 		queue.Name, queue.Detail = "Through the Aggregate", "at a clock of "+terms.ClockRate+"; each hop includes its latency"
 		for _, hop := range terms.Hops {
-			queue.From = append(queue.From, term{Name: hop.Node + "/" + hop.Link, Seconds: seconds(hop.Delay)})
+			queue.From = append(queue.From, boundTerm{Name: hop.Node + "/" + hop.Link, Seconds: seconds(hop.Delay)})
 		}
 	} else if q := found.Queue; q != nil {
 		queue.Detail, queue.From = fmt.Sprintf("%s at %s", q.Discipline, units.FormatRate(int64(q.Rate))), queueTerms(q)
@@ -119,18 +119,18 @@ func newExplanation(found *live.Explanation) explanation {
 	}
 	e.BoundSeconds, e.Terms = new(seconds(status.Bound)), append(e.Terms, queue)
 	if terms.SwitchPort != "" {
-		e.Terms = append(e.Terms, term{Name: "Switch port", Seconds: seconds(terms.SwitchPort), Detail: "toward the slowest destination node"})
+		e.Terms = append(e.Terms, boundTerm{Name: "Switch port", Seconds: seconds(terms.SwitchPort), Detail: "toward the slowest destination node"})
 	}
 	e.Terms = append(e.Terms, latency)
 	return e
 }
 
 // queueTerms has the time that the link takes for each thing that can be ahead at once.
-func queueTerms(q *live.Queue) []term {
-	bytes := func(name string, size float64, whose string) term {
-		return term{Name: name, Seconds: 8 * size / float64(q.Rate), Detail: units.FormatSize(int64(size)) + " " + whose}
+func queueTerms(q *live.Queue) []boundTerm {
+	bytes := func(name string, size float64, whose string) boundTerm {
+		return boundTerm{Name: name, Seconds: 8 * size / float64(q.Rate), Detail: units.FormatSize(int64(size)) + " " + whose}
 	}
-	terms := []term{bytes("Its own burst", allowed(0, q.Own), fmt.Sprintf("from %d of its pods", q.Own.Count))}
+	terms := []boundTerm{bytes("Its own burst", allowed(0, q.Own), fmt.Sprintf("from %d of its pods", q.Own.Count))}
 	var sooner, later []admission.Flow
 	for _, other := range q.Others {
 		if other.Bound <= q.Own.Bound {
@@ -147,7 +147,7 @@ func queueTerms(q *live.Queue) []term {
 	}
 	terms = append(terms, bytes("Blocking", float64(q.Blocking), "of a packet on the wire, catching up and neighbour discovery"))
 	if q.ExcessDelay > 0 {
-		terms = append(terms, term{Name: "Marked excess", Seconds: q.ExcessDelay.Seconds(), Detail: "the Link's excessDelay"})
+		terms = append(terms, boundTerm{Name: "Marked excess", Seconds: q.ExcessDelay.Seconds(), Detail: "the Link's excessDelay"})
 	}
 	return terms
 }

@@ -50,7 +50,7 @@ func TestSimulateReportsAsATableOrJSON(t *testing.T) {
 
 func TestSimulateRunsARefusedFlowAndSaysSo(t *testing.T) {
 	status, table, _ := runSimulate(t.Context(), strings.Replace(twoPackets, "5ms", "5us", 1), "-")
-	if got := strings.Join(strings.Fields(table), " "); status != 0 || !strings.Contains(got, "no 5µs - 333.4µs 333.4µs 333.4µs 2 1 1 1 Refused flows ran too") {
+	if got := strings.Join(strings.Fields(table), " "); status != 0 || !strings.Contains(got, "no 5µs - 333.4µs 333.4µs 333.4µs - 2 1 1 1 Refused flows ran too") {
 		t.Errorf("status %d, %s", status, table)
 	}
 }

@@ -109,8 +109,8 @@ func (r *pass) crossingOf(key crossingKey) crossing {
 	return c
 }
 
-func (r *pass) measurePorts() {
-	for _, n := range r.nodes {
+func (r *pass) measurePorts(nodes []*node) {
+	for _, n := range nodes {
 		for _, l := range n.links {
 			if l.unusable == nil {
 				// No port is overloaded once the ledgers are repaired.

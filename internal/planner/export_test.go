@@ -7,3 +7,6 @@ func WithoutAdvice(do func()) {
 	adviceRation = 0
 	do()
 }
+
+// Advises is false within WithoutAdvice.
+func Advises() bool { return adviceRation > 0 }

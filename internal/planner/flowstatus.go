@@ -13,7 +13,7 @@ import (
 )
 
 func (r *pass) judgeFlows() {
-	r.measurePorts()
+	r.measurePorts(r.nodes)
 	for _, f := range r.flows {
 		r.result.Flows = append(r.result.Flows, r.judge(f))
 	}

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-
-	"github.com/dueline/dueline/internal/planner"
 )
 
 func (w *world) pods(app string, node, count int) {
@@ -81,36 +79,5 @@ func TestPastALimit(t *testing.T) {
 				w.t.Errorf("the plan is %d bytes", size)
 			}
 		},
-	})
-}
-
-// BenchmarkPass plans 100 nodes with 3,000 pods and 1,000 Flows.
-func BenchmarkPass(b *testing.B) {
-	w := newWorld(b)
-	for node := 4; node <= 100; node++ {
-		w.node(node)
-	}
-	w.link("uplink", "rate: 10G")
-	for i := range 3000 {
-		w.pod(fmt.Sprintf("app%d-%d", i/3, i), 1+i%100, 1+i/100)
-	}
-	for i := range 1000 {
-		w.flow(fmt.Sprint("f", i), from(fmt.Sprint("app", i)), to(fmt.Sprint("app", (i+7)%1000)), sends("20M", "16Ki"), within(fmt.Sprint(5+i%8*5, "ms")))
-	}
-	b.Run("all new", func(b *testing.B) {
-		for b.Loop() {
-			planner.Plan(&w.Snapshot)
-		}
-	})
-	w.settle()
-	b.Run("restarted", func(b *testing.B) {
-		for b.Loop() {
-			planner.Plan(&w.Snapshot)
-		}
-	})
-	b.Run("running", func(b *testing.B) {
-		for b.Loop() {
-			w.planner.Plan(&w.Snapshot)
-		}
 	})
 }

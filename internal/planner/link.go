@@ -268,3 +268,13 @@ func (l *link) configure(rate int64, mtu int32) {
 	}
 	l.key = fmt.Sprint(l.server, l.largestPacket(), l.plan.Overhead, l.latency(), l.hostLatency(), l.plan.ExcessDelayNanoseconds)
 }
+
+// KernelLink returns what admission is told of a Link that gives only its rate.
+func KernelLink(rate int64) admission.Link {
+	var defaulted v1alpha1.Link
+	defaulted.Default()
+	l := &link{spec: &linkSpec{LinkSpec: defaulted.Spec}}
+	l.record.HostLatencyNanoseconds = int64(defaulted.Spec.HostLatency.Duration())
+	l.configure(rate, defaultMTU)
+	return l.server
+}

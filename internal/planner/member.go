@@ -37,13 +37,19 @@ func (r *pass) fitMember(p *proposal, in view) *obstacle {
 	if longest == 0 {
 		return o
 	}
-	// The port toward the destination gets half if that costs nothing, and otherwise
-	// what one sender can need, or at the last no more than it needs now.
+	// The port toward the destination gets half if that leaves the member room for many
+	// more to join it, and otherwise what one sender can need, or at the last no more than
+	// it needs now.
 	sustained := p.holdings[0].traffic.rate
 	if half := roundDown(room/2, 2); half > 0 && half < longest && r.crossesPort(p.holdings[0]) {
-		s.set(half)
 		setClock(p, sustained)
-		if _, o := r.testMember(p, in); o == nil || o.overRate {
+		for _, share := range []time.Duration{max(half/2, 1), half} {
+			s.set(share)
+			if _, o = r.testMember(p, in); o != nil {
+				break
+			}
+		}
+		if o == nil || o.overRate {
 			return o
 		}
 	}

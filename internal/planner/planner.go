@@ -26,6 +26,8 @@ type Planner struct {
 	tables     memo[fingerprint, *laneTable]
 	timetables memo[string, *timetable]
 	advice     memo[adviceKey, Advice]
+	// last is the pass that Amend can go on with.
+	last *pass
 }
 
 // Plan decides a single snapshot.
@@ -33,6 +35,7 @@ func Plan(snapshot *Snapshot) *Result { return new(Planner).Plan(snapshot) }
 
 // Plan decides a snapshot, which it does not change.
 func (p *Planner) Plan(snapshot *Snapshot) *Result {
+	p.last = nil
 	p.terms.age()
 	p.tests.age()
 	p.tables.age()
@@ -60,11 +63,12 @@ func (p *Planner) Plan(snapshot *Snapshot) *Result {
 	}
 	r.tidy()
 	r.proveAggregates()
-	r.renderPlans()
+	r.renderPlans(r.nodes)
 	r.judgeFlows()
 	r.judgeLinks()
 	r.judgeAggregates()
 	r.judgeBudgets()
+	p.last = r
 	return r.result
 }
 
@@ -120,13 +124,17 @@ func (r *pass) queue() []*flow {
 
 func (r *pass) readFlows() {
 	for _, object := range r.Flows {
-		f := &flow{
-			object: object, namespace: object.Namespace, name: object.Name, uid: string(object.UID),
-			tenant: r.tenant(object.Namespace),
-		}
-		r.want(f)
-		r.flows = append(r.flows, f)
+		r.want(r.readFlow(object))
 	}
+}
+
+func (r *pass) readFlow(object *v1alpha1.Flow) *flow {
+	f := &flow{
+		object: object, namespace: object.Namespace, name: object.Name, uid: string(object.UID),
+		tenant: r.tenant(object.Namespace),
+	}
+	r.flows = append(r.flows, f)
+	return f
 }
 
 // flow is a Flow with what it holds. A deleted one has no object.

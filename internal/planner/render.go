@@ -15,14 +15,14 @@ import (
 // maxAPIServers bounds the addresses of the API server in a plan.
 const maxAPIServers = 64
 
-func (r *pass) renderPlans() {
+func (r *pass) renderPlans(nodes []*node) {
 	apiServer, _ := r.resolveService(types.NamespacedName{Namespace: "default", Name: "kubernetes"}, "", nil)
 	apiServer = slices.DeleteFunc(apiServer, func(m match) bool { return len(m.peers.peers) == 0 || len(m.peers.peers) > maxAPIServers })
-	for _, n := range r.nodes {
+	for _, n := range nodes {
 		slices.SortStableFunc(n.stakes, byPrecedence)
 		r.tabulateNode(n)
 	}
-	for _, n := range r.nodes {
+	for _, n := range nodes {
 		w := planWriter{
 			pass: r, node: n, apiServer: apiServer,
 			withheld:  r.Live && !n.reported() && !n.delivered(),

@@ -180,7 +180,7 @@ func (w *world) pass(failing ...string) (changed bool) {
 			v.Flow.Status = v.Status
 		}
 	}
-	return changed || w.result.Unfinished
+	return changed || w.result.Unfinished && planner.Advises()
 }
 
 // report has an agent apply its plan, and reports whether that was news.

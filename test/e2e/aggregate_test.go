@@ -30,13 +30,13 @@ func TestAggregateKeepsItsBoundThroughAGateway(t *testing.T) {
 	var paths []*path
 	for i, address := range receiver.addresses {
 		f := voiceFlow(family(address), sender.selector(), receiver.selector(), voicePort+i)
-		f.Aggregate, f.Bound = name, bound*5/2 // the two hops alone are proven to 12 ms
+		f.Aggregate, f.Bound = name, 6*bound // the two hops alone are proven to 12 ms, and others are to join
 		w.declare(f)
 		f.Bound = bound * 3 / 2 // packets must still beat the best-effort queue
 		paths = append(paths, &path{flow: f, address: address, twinPort: twinPort})
 	}
-	// The gateway hears of a join only when the members' bursts have doubled.
-	const quiet = 5
+	// The gateway hears of a join only when the members outgrow a step of its booking.
+	const quiet = 12
 	generation := func() int64 {
 		var plan v1alpha1.NodePlan
 		w.must(api.Get(ctx, client.ObjectKey{Name: gateway}, &plan))
@@ -45,7 +45,7 @@ func TestAggregateKeepsItsBoundThroughAGateway(t *testing.T) {
 	moved := 0
 	for i := range quiet {
 		f := voiceFlow(fmt.Sprint("quiet-", i), sender.selector(), receiver.selector(), 9100+i)
-		f.Aggregate, f.Rate, f.Burst, f.Bound = name, mbit/10, 400, 5*bound
+		f.Aggregate, f.Rate, f.Burst, f.Bound = name, mbit/10, 400, 10*bound
 		before := generation()
 		if w.declare(f); generation() != before {
 			moved++

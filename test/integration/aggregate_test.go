@@ -73,7 +73,7 @@ func TestCASShieldsASmoothFlowFromItsNeighboursBursts(t *testing.T) {
 		address string
 	}{{"source", chain.Node, "192.0.2.1"}, {"first", chain.Peer, "192.0.2.2"}, {"second", chain.Core, "198.18.1.2"}, {"far", chain.Far, "198.18.2.2"}} {
 		c.addNode(node.name, netip.MustParseAddr(node.address))
-		kubeconfig := c.serveAt(node.host, netip.MustParseAddr("127.0.0.1"))
+		kubeconfig := c.ServeAt(node.host, netip.MustParseAddr("127.0.0.1"))
 		start(t, node.host, "agent", "--node-name", node.name, "--kubeconfig", kubeconfig, "--bpffs", chain.BPFFS, "--report-interval", "1s")
 	}
 	c.addPod("sender", "source", sender.V4, sender.V6)

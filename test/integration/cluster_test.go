@@ -4,19 +4,14 @@ package integration
 
 import (
 	"fmt"
-	"io"
-	"net"
 	"net/netip"
-	"net/url"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/client-go/tools/clientcmd"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/dueline/dueline/api/v1alpha1"
@@ -29,54 +24,19 @@ import (
 type cluster struct {
 	*apitest.Server
 	t *testing.T
+	// controller is the namespace that the controller runs in.
+	controller *testbed.Host
 }
+
+// metricsAddress is in each process's own namespace.
+const metricsAddress = "127.0.0.1:9744"
 
 func newCluster(t *testing.T) *cluster {
 	t.Helper()
-	c := &cluster{apitest.Start(t), t}
-	host := kt.NewHost(t)
-	start(t, host, "controller", "--kubeconfig", c.serveAt(host, netip.MustParseAddr("127.0.0.1")),
-		"--health-probe-bind-address", "0", "--metrics-bind-address", "0")
+	c := &cluster{apitest.Start(t), t, kt.NewHost(t)}
+	start(t, c.controller, "controller", "--kubeconfig", c.ServeAt(c.controller, netip.MustParseAddr("127.0.0.1")),
+		"--health-probe-bind-address", "0", "--metrics-bind-address", metricsAddress)
 	return c
-}
-
-// serveAt lets the API server be reached at an address of a namespace, and returns a
-// kubeconfig for that.
-func (c *cluster) serveAt(host *testbed.Host, address netip.Addr) string {
-	c.t.Helper()
-	server, err := url.Parse(c.Config.Host)
-	kt.Must(c.t, err)
-	var listener net.Listener
-	kt.Must(c.t, host.Do(func() (err error) {
-		listener, err = new(net.ListenConfig).Listen(c.t.Context(), "tcp", netip.AddrPortFrom(address, 6443).String())
-		return err
-	}))
-	c.t.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			far, err := new(net.Dialer).DialContext(c.t.Context(), "tcp", server.Host)
-			if err != nil {
-				_ = near.Close()
-				continue
-			}
-			go relay(near, far)
-			go relay(far, near)
-		}
-	}()
-
-	config, err := clientcmd.LoadFromFile(c.Kubeconfig)
-	kt.Must(c.t, err)
-	for _, cluster := range config.Clusters {
-		cluster.Server, cluster.TLSServerName = "https://"+listener.Addr().String(), server.Hostname()
-	}
-	path := filepath.Join(c.t.TempDir(), "kubeconfig")
-	kt.Must(c.t, clientcmd.WriteToFile(*config, path))
-	return path
-}
-
-func relay(to, from net.Conn) {
-	_, _ = io.Copy(to, from)
-	_ = to.Close()
 }
 
 func (c *cluster) kubectl(stdin string, args ...string) string {

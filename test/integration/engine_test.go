@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -10,6 +11,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/dueline/dueline/api/v1alpha1"
 	kt "github.com/dueline/dueline/internal/kerneltest"
@@ -46,7 +49,15 @@ func TestALinkWithADisciplineThatTheKernelLacksGetsTheEngine(t *testing.T) {
 	}
 
 	stop := o.startAgentUntil(syscall.SIGTERM)
-	o.await("voice", func(flow *v1alpha1.Flow) bool { return flow.Status.Counters.LatePackets >= 100 })
+	o.await("voice", func(flow *v1alpha1.Flow) bool {
+		return flow.Status.Counters.LatePackets >= 100 && meta.IsStatusConditionTrue(flow.Status.Conditions, v1alpha1.ConditionLate)
+	})
+	kt.Eventually(t, func() error {
+		if events := o.kubectl("", "get", "events", "--field-selector", "reason=LatePackets", "-o", "name"); strings.Count(events, "\n") != 1 {
+			return fmt.Errorf("want one Event for the late packets, have %q", events)
+		}
+		return nil
+	})
 	stop()
 	o.awaitProgrammed("voice", v1alpha1.ReasonEngineStopped)
 	o.startAgent()

@@ -54,7 +54,7 @@ func newOperator(t *testing.T) *operator {
 	t.Helper()
 	o := &operator{network: kt.New(t), cluster: newCluster(t)}
 	o.mixer, o.bulk = o.network.AddPod(1), o.network.AddPod(2)
-	o.kubeconfig = o.serveAt(o.network.Peer, kt.Peer4)
+	o.kubeconfig = o.ServeAt(o.network.Peer, kt.Peer4)
 	o.addNode("node", kt.Node4, kt.Node6)
 	o.addPod("mixer", "node", o.mixer.V4, o.mixer.V6)
 	o.addPod("bulk", "node", o.bulk.V4, o.bulk.V6)
@@ -65,7 +65,8 @@ func newOperator(t *testing.T) *operator {
 func (o *operator) startAgent() (kill func()) { return o.startAgentUntil(syscall.SIGKILL) }
 
 func (o *operator) startAgentUntil(signal syscall.Signal) (end func()) {
-	return startUntil(o.t, signal, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s")
+	return startUntil(o.t, signal, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s",
+		"--metrics-bind-address", metricsAddress, "--metrics-flows", "2")
 }
 
 func (o *operator) voice(to netip.Addr) probe.Stream {

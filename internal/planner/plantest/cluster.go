@@ -16,14 +16,15 @@ import (
 	"github.com/dueline/dueline/api/v1alpha1"
 )
 
-// Node returns node-N, at 192.168.0.N and with its pods in 10.0.N.0/24.
+// Node returns node-N, at 192.168.0.N and with its pods in 10.0.N.0/24. N carries
+// into the byte before.
 func Node(number int) *corev1.Node {
 	name := fmt.Sprintf("node-%d", number)
 	return &corev1.Node{
 		ObjectMeta: metav1.ObjectMeta{Name: name, Labels: map[string]string{"name": name}},
-		Spec:       corev1.NodeSpec{PodCIDR: fmt.Sprintf("10.0.%d.0/24", number)},
+		Spec:       corev1.NodeSpec{PodCIDR: fmt.Sprintf("10.%d.%d.0/24", number/256, number%256)},
 		Status: corev1.NodeStatus{
-			Addresses: []corev1.NodeAddress{{Type: corev1.NodeInternalIP, Address: fmt.Sprintf("192.168.0.%d", number)}},
+			Addresses: []corev1.NodeAddress{{Type: corev1.NodeInternalIP, Address: fmt.Sprintf("192.168.%d.%d", number/256, number%256)}},
 		},
 	}
 }
@@ -35,7 +36,7 @@ func Pod(namespace, name string, node, host int) *corev1.Pod {
 	return &corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name, Labels: map[string]string{"app": app}},
 		Spec:       corev1.PodSpec{NodeName: Node(node).Name, Containers: []corev1.Container{{Name: "main", Image: "main"}}},
-		Status:     corev1.PodStatus{Phase: corev1.PodRunning, PodIP: fmt.Sprintf("10.0.%d.%d", node, host)},
+		Status:     corev1.PodStatus{Phase: corev1.PodRunning, PodIP: fmt.Sprintf("10.%d.%d.%d", node/256, node%256, host)},
 	}
 }
 
@@ -68,4 +69,27 @@ func Report(plan *v1alpha1.NodePlan) v1alpha1.NodePlanStatus {
 		status.Links = append(status.Links, report)
 	}
 	return status
+}
+
+// Large returns a cluster with ten pods and ten Flows for each of some nodes. A Flow goes
+// from one pod to another, but for the first, which goes to half of them all.
+func Large(t testing.TB, nodes int) (allNodes []*corev1.Node, pods []*corev1.Pod, flows []*v1alpha1.Flow) {
+	t.Helper()
+	for number := range nodes {
+		allNodes = append(allNodes, Node(number+1))
+	}
+	for i := range 10 * nodes {
+		pod := Pod(metav1.NamespaceDefault, fmt.Sprint("app", i), 1+i%nodes, 1+i/nodes)
+		pod.Labels["half"] = fmt.Sprint(i / (5 * nodes))
+		to := fmt.Sprintf("app: app%d", (i+7)%(10*nodes))
+		if i == 0 {
+			to = "half: '1'"
+		}
+		pods, flows = append(pods, pod), append(flows, &v1alpha1.Flow{
+			ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: fmt.Sprint("flow-", i)},
+			Spec: Spec[v1alpha1.FlowSpec](t, fmt.Sprintf("from: {podSelector: {matchLabels: {app: %s}}}, to: {podSelector: {matchLabels: {%s}}}, "+
+				"protocol: UDP, ports: [5004], traffic: {buckets: [{rate: %dM, burst: 16Ki}]}, delayBound: %dms", pod.Name, to, 1+i%97, 5+i%7*5)),
+		})
+	}
+	return allNodes, pods, flows
 }

@@ -1,0 +1,82 @@
+//go:build linux
+
+package bench
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/dueline/dueline/internal/kerneltest"
+	"github.com/dueline/dueline/internal/manifest"
+	"github.com/dueline/dueline/internal/nodeplan"
+	"github.com/dueline/dueline/internal/planner"
+	"github.com/dueline/dueline/shaper"
+)
+
+const (
+	voicePort = 5004
+	bulkPort  = 9000
+)
+
+// rig is a node with two pods, and one way of shaping its uplink.
+type rig struct {
+	*kerneltest.Network
+	b           *testing.B
+	small, bulk kerneltest.Pod
+}
+
+func unshaped(b *testing.B) *rig {
+	r := &rig{Network: kerneltest.New(b), b: b}
+	r.small, r.bulk = r.AddPod(1), r.AddPod(2)
+	return r
+}
+
+// withTBF has the CNI bandwidth plugin's qdisc and its 25 ms of queue. The burst is a
+// millisecond's worth.
+func withTBF(b *testing.B, rate int64) *rig {
+	r := unshaped(b)
+	kerneltest.Shell(b, r.Node, fmt.Sprintf("tc qdisc add dev eth0 root tbf rate %d burst %d latency 25ms", rate, rate/8000))
+	return r
+}
+
+// withHTB has two classes in strict priority.
+func withHTB(b *testing.B, rate int64) *rig {
+	r := unshaped(b)
+	kerneltest.Shell(b, r.Node, fmt.Sprintf(`tc qdisc add dev eth0 root handle 1: htb default 20
+tc class add dev eth0 parent 1: classid 1:1 htb rate %[1]d burst %[2]d cburst %[2]d quantum 1514
+tc class add dev eth0 parent 1:1 classid 1:10 htb rate %[3]d ceil %[1]d burst %[2]d cburst %[2]d prio 0 quantum 1514
+tc class add dev eth0 parent 1:1 classid 1:20 htb rate %[3]d ceil %[1]d burst %[2]d cburst %[2]d prio 1 quantum 1514
+tc filter add dev eth0 parent 1: protocol ip u32 match ip dport %[4]d 0xffff flowid 1:10`, rate, max(rate/80_000, 6000), rate/2, voicePort))
+	return r
+}
+
+// withDueline goes through the planner, with a Flow for the small pod that has a quarter of the link.
+func withDueline(b *testing.B, rate int64, discipline string) *rig {
+	r := unshaped(b)
+	objects, err := manifest.Read([]string{"-"}, strings.NewReader(fmt.Sprintf(`
+{apiVersion: dueline.io/v1alpha1, kind: Link, metadata: {name: uplink}, spec: {rate: %d, discipline: %s}}
+---
+{apiVersion: v1, kind: Pod, metadata: {name: small, labels: {app: small}}, spec: {nodeName: node}, status: {podIP: %v}}
+---
+{apiVersion: dueline.io/v1alpha1, kind: Flow, metadata: {name: small}, spec: {from: {podSelector: {matchLabels: {app: small}}},
+ protocol: UDP, ports: [%d], traffic: {buckets: [{rate: %d, burst: 64Ki}]}, delayBound: 50ms}}`, rate, discipline, r.small.V4, voicePort, rate/4)))
+	kerneltest.Must(b, err)
+	result := planner.Plan(planner.FromObjects(objects))
+	if !result.Flows[0].Admitted() {
+		b.Fatal(result.Flows[0].Message())
+	}
+	if faults := nodeplan.Apply(r.open(), &result.NodePlans[0].Spec, true).Faults(); len(faults) > 0 {
+		b.Fatal(faults)
+	}
+	return r
+}
+
+func (r *rig) open() (kernel *shaper.Shaper) {
+	kerneltest.Must(r.b, r.Node.Do(func() (err error) {
+		kernel, err = shaper.Open(shaper.Options{BPFFS: r.BPFFS})
+		return err
+	}))
+	r.b.Cleanup(func() { kerneltest.Must(r.b, kernel.Close()) })
+	return kernel
+}
