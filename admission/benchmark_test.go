@@ -1,7 +1,6 @@
 package admission_test
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -23,25 +22,6 @@ func crowd(n int) []Flow {
 		}
 	}
 	return flows
-}
-
-// BenchmarkAdmit adds one flow to a link that holds many, and takes it out again.
-func BenchmarkAdmit(b *testing.B) {
-	for _, n := range []int{100, 10_000, 100_000} {
-		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			ledger := holding(b, Link{Rate: 100e9, Discipline: RPQPlus, Ladder: kernelLadder}, crowd(n)...)
-			if err := ledger.Admit(); err != nil {
-				b.Fatal(err)
-			}
-			flow := Flow{Buckets: []Bucket{{10e6, 1500}, {1e6, 20000}}, Bound: 20 * ms}
-			for b.Loop() {
-				if err := ledger.Admit(flow); err != nil {
-					b.Fatal(err)
-				}
-				ledger.Remove(flow)
-			}
-		})
-	}
 }
 
 func BenchmarkAdvise(b *testing.B) {

@@ -281,6 +281,10 @@ type bpfQueue struct {
 	Shadow         uint64
 	Unsent         uint64
 	ShadowAt       uint64
+	Inside         uint64
+	LastIn         uint32
+	LastCpu        uint16
+	Clear          uint16
 	Ladder         struct {
 		_            structs.HostLayout
 		WaitingSince uint64

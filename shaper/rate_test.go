@@ -4,6 +4,7 @@ package shaper
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -227,5 +228,65 @@ func TestOffloadedPacketsGoWholeOnlyOnAnIdleLink(t *testing.T) {
 	}
 	if got := meanFrame(50*mbit, 0); got > 1514 {
 		t.Errorf("frames on a slow link average %d bytes, want segments", got)
+	}
+}
+
+// The flood comes and goes, so that the flow changes between the two ways many times.
+func TestPacketsSkipAnEmptyLadderAndOvertakeNothing(t *testing.T) {
+	n := newNode(t)
+	pod, noisy := n.AddPod(1), n.AddPod(2)
+	link, flow := uplink(100*mbit), rateLimit("voice", generous(50*mbit), "a")
+	link.Offload, flow.Class, flow.Late = 20_000, 1, time.Second
+	link.Egress.Flows = []Flow{flow}
+	n.apply(planOf(link, podOf("a", pod.V4), podOf("b", noisy.V4)))
+	stream := probe.Stream{From: pod, To: n.Peer, Destination: at(kt.Peer4, 5004), Rate: 10e6, Burst: 1000, Packet: 250, Count: 5000}
+	laddered := func() (packets uint64) {
+		kt.Must(t, n.Node.Do(func() error {
+			ladder, err := netlink.LinkByName(n.ladder())
+			if err == nil {
+				packets = ladder.Attrs().Statistics.TxPackets
+			}
+			return err
+		}))
+		return packets
+	}
+	check := func() {
+		t.Helper()
+		result, err := stream.Run(t.Context())
+		if kt.Must(t, err); result.Lost() > 0 || result.Reordered > 0 {
+			t.Errorf("%d packets were lost and %d reordered", result.Lost(), result.Reordered)
+		}
+	}
+
+	var floods sync.WaitGroup
+	floods.Go(func() {
+		for port := range uint16(10) {
+			flood, err := probe.StartFlood(noisy, n.Peer, at(kt.Peer4, 9000+port), 4)
+			if err != nil {
+				t.Error(err)
+				return
+			}
+			time.Sleep(50 * time.Millisecond)
+			flood.Stop()
+			time.Sleep(50 * time.Millisecond)
+		}
+	})
+	check()
+	floods.Wait()
+	if got := laddered(); got < 1000 {
+		t.Errorf("only %d packets were queued during the floods", got)
+	}
+
+	// What the floods lost is forgotten once a best-effort packet finds the link idle.
+	time.Sleep(time.Second)
+	_, err := probe.Stream{From: noisy, To: n.Peer, Destination: at(kt.Peer4, 5006), Rate: 1e6, Burst: 250, Packet: 250, Count: 3}.Run(t.Context())
+	kt.Must(t, err)
+	before := laddered()
+	check()
+	if got := laddered() - before; got > uint64(stream.Count/2) {
+		t.Errorf("%d of %d packets were queued on an idle link", got, stream.Count)
+	}
+	if got := n.counters("voice").Conforming.Packets; int(got) != 2*stream.Count {
+		t.Errorf("%d packets were counted, want %d", got, 2*stream.Count)
 	}
 }

@@ -12,7 +12,7 @@ import (
 //
 // The caller must know that the last pass changed no plan, and that nothing else has changed
 // since. The pass is then just where a new one would be on reaching this Flow. The result is
-// a part of that one's, which is as safe to store as any other part: the Flow's verdict, and
+// what that one would have decided by then, and is as safe to store: the Flow's verdict, and
 // the plans of its nodes. It is nil unless the Flow is admitted with no Aggregate's help. In
 // either case a whole pass must follow.
 func (p *Planner) Amend(object *v1alpha1.Flow, now time.Time) *Result {
@@ -38,6 +38,8 @@ func (p *Planner) Amend(object *v1alpha1.Flow, now time.Time) *Result {
 			reach = reach.union(s.active.reach)
 		}
 	}
+	slices.SortFunc(nodes, func(a, b *node) int { return a.index - b.index })
+	clear(r.yielding)
 	r.renderPlans(nodes)
 	clear(r.crossings)
 	r.measurePorts(slices.Collect(r.members(reach)))

@@ -30,14 +30,16 @@ func TestAnAmendmentIsPartOfWhatAWholePassDecides(t *testing.T) {
 						continue
 					}
 					amended++
-					whole := planner.Plan(&h.Snapshot)
+					// A whole pass goes on to the Flows that wait, which may move this one's share.
+					got, upToIt := part.Flows[0], h.Snapshot
+					upToIt.Flows = slices.DeleteFunc(slices.Clone(h.Flows), func(f *v1alpha1.Flow) bool { return f != got.Flow && f.Status.AdmittedGeneration == 0 })
+					whole := planner.Plan(&upToIt)
 					for _, plan := range part.NodePlans {
 						if want := whole.NodePlans[slices.IndexFunc(whole.NodePlans, named[*v1alpha1.NodePlan]("", plan.Name))]; !bytes.Equal(encode(t, plan), encode(t, want)) {
 							t.Fatalf("for %s, got\n%s\nwant\n%s", name, encode(t, plan), encode(t, want))
 						}
 					}
-					got := part.Flows[0]
-					if want := whole.Flows[slices.Index(h.Flows, got.Flow)]; !bytes.Equal(encode(t, got), encode(t, want)) {
+					if want := whole.Flows[slices.Index(upToIt.Flows, got.Flow)]; !bytes.Equal(encode(t, got), encode(t, want)) {
 						t.Fatalf("got\n%s\nwant\n%s", encode(t, got), encode(t, want))
 					}
 				}

@@ -4,7 +4,7 @@
  *   interface     dl_egress    classifies and polices (dl_ingress for arrivals)
  *    [splitter]   dl_resume    polices each segment of a GSO packet
  *    [pacer]      dl_resume    polices TCP that waited for room
- *   ladder        dl_gate, dl_top, dl_level*  pick the HTB class at each level
+ *    [ladder]     dl_gate, dl_top, dl_level*  pick the HTB class at each level
  *                 dl_depart    records the time queued, and stamps the lag
  *    [or engine]  dl_hand, dl_return  take it to userspace and back
  *   interface     dl_egress    hands the packet on to whatever is attached next
@@ -101,14 +101,14 @@ static __always_inline bool needs_segments(const struct lane *lane, __u32 slot)
 	return lane->engine || (slot != SLOT_NONE && (lane->excess_depth || place_of(slot)));
 }
 
-/* Gives a policed packet its band. Returns false for one that is dropped. */
+/* Gives a policed packet its band. Returns what to do with it, if not to queue it. */
 __noinline int choose_band(struct __sk_buff *skb, int result, const struct size *size, __u64 now)
 {
 	__u32 slot = transit_slot(skb), place = result == POLICE_GUARANTEED ? place_of(slot) : 0;
 	int band;
 
 	if (!size)
-		return false;
+		return TC_ACT_SHOT;
 	if (place && (band = join_aggregate(skb, slot, size->last, now)) >= 0) {
 		enqueue(skb, SERVICE_AGGREGATE, size, now);
 		band |= place << CB_PLACE_SHIFT;
@@ -116,15 +116,20 @@ __noinline int choose_band(struct __sk_buff *skb, int result, const struct size 
 		band = enqueue(skb, SERVICE_MARKED, size, now);
 		count_marked(slot, size, band >= 0);
 		if (band < 0)
-			return false;
+			return TC_ACT_SHOT;
 		band |= CB_MARKED;
 	} else {
 		band = enqueue(skb, result == POLICE_GUARANTEED && !place ? SERVICE_CONFORMING : SERVICE_SPARE, size, now);
+		if (band == NO_BAND) {
+			if (result == POLICE_GUARANTEED && !place)
+				record_delay(slot, size->segments, 0, 0);
+			return UNQUEUED;
+		}
 	}
 	if (!(band & CB_PLACE_MASK))
 		stamp_time(skb, now);
 	skb->cb[CB_FLAGS] = CB_MAGIC | band;
-	return true;
+	return TC_ACT_REDIRECT;
 }
 
 /* Polices a packet in transit and sends it to its next device. headers is -1 for
@@ -180,12 +185,14 @@ __noinline int serve(struct __sk_buff *skb, int headers)
 	}
 	if (lane->engine)
 		return to_engine(skb, result, &size, now);
-	if (choose_band(skb, result, &size, now))
+	int action = choose_band(skb, result, &size, now);
+
+	if (action == TC_ACT_REDIRECT)
 		return bpf_redirect(ladder, 0);
 	/* The watchdog must not wait for this one. */
 	if (queue->ladder.waiting_since == now)
 		queue->ladder.waiting_since = 0;
-	return TC_ACT_SHOT;
+	return action;
 }
 
 static __always_inline int shape(struct __sk_buff *skb, __u32 lane_key)
@@ -289,18 +296,20 @@ int dl_depart(struct __sk_buff *skb)
 		queue->ladder.waiting_since = 0;
 	if (transit_slot(skb) == SLOT_PROBE)
 		return TC_ACT_SHOT;
+	bool flow = !transit_place(skb) && band >= BAND_FIRST_FLOW && band < BAND_CONTROL;
+	__u32 segments = skb->gso_size ? skb->gso_segs : 1;
+
+	if (queue)
+		leave_ladder(skb, queue, segments, flow);
 	if (transit_place(skb)) {
 		__u64 now = now_ns(), key = get_key(skb, now), queued = time_in_aggregate(skb, now);
 		bool stamped = leave_aggregate(skb, lane_key, transit_place(skb), now - key);
 
 		record_delay(transit_slot(skb), 1, queued, stamped ? since(key, now) : FOREVER);
-	} else if (queue && band >= BAND_FIRST_FLOW && band < BAND_CONTROL) {
-		__u32 segments = skb->gso_size ? skb->gso_segs : 1;
+	} else if (flow && !(skb->cb[CB_FLAGS] & CB_MARKED)) {
 		__u64 queued = time_away(skb, now_ns());
 
-		leave_flows(skb, queue, segments);
-		if (!(skb->cb[CB_FLAGS] & CB_MARKED))
-			record_delay(transit_slot(skb), segments, queued, queued);
+		record_delay(transit_slot(skb), segments, queued, queued);
 	}
 	return send_home(skb);
 }

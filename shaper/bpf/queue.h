@@ -106,8 +106,24 @@ static __always_inline __u32 frame_bytes(struct __sk_buff *skb, const struct lan
 	return skb->len + lane->overhead - ETH_HEADER;
 }
 
-/* Counts a packet in transit into its lane and returns its band, or -1 for a marked
- * one that is not taken. */
+/* A packet needs no queue if it could go whole and would overtake nothing: what is on the
+ * wire then stays within the offload_ns that admission counts as blocking.
+ *
+ * One CPU at a time empties the ladder, and takes each packet all the way to the interface.
+ * So once the CPU that took the last is here again, none is still on its way. The caller holds
+ * the queue's lock. */
+static __always_inline bool may_skip(const struct lane *lane, struct queue *queue, __u64 backlog, __u16 cpu)
+{
+	if (!queue->inside && !queue->guaranteed && queue->last_cpu == cpu)
+		queue->clear = true;
+	return queue->clear && backlog <= lane->offload_ns && !lane->excess_depth;
+}
+
+#define NOT_TAKEN (-1)
+#define NO_BAND (-2)
+
+/* Counts a packet in transit into its lane and returns its band, NOT_TAKEN for a marked
+ * one that is dropped, or NO_BAND for one that skips the ladder. */
 __noinline int enqueue(struct __sk_buff *skb, int service, const struct size *size, __u64 now)
 {
 	__u32 lane_key = skb->cb[CB_LANE], slot = transit_slot(skb), band = BAND_BEST_EFFORT;
@@ -119,14 +135,24 @@ __noinline int enqueue(struct __sk_buff *skb, int service, const struct size *si
 		return band;
 	__u64 busy = wire_ns(lane, size);
 	__u32 frame = frame_bytes(skb, lane);
+	__u16 cpu = bpf_get_smp_processor_id() + 1;
 
 	bpf_spin_lock(&queue->lock);
-	if (flow && !join_flows(lane, queue, size, frame, service == SERVICE_MARKED, now)) {
-		bpf_spin_unlock(&queue->lock);
-		return -1;
-	}
 	__u64 backlog = since(now, queue->wire_free_at) + busy;
 
+	/* An arrival is handed back through a backlog, which a later one could pass. */
+	if (service != SERVICE_AGGREGATE && !is_ingress(lane_key) && may_skip(lane, queue, backlog, cpu)) {
+		queue->wire_free_at = now + backlog;
+		bpf_spin_unlock(&queue->lock);
+		return NO_BAND;
+	}
+	if (flow && !join_flows(lane, queue, size, frame, service == SERVICE_MARKED, now)) {
+		bpf_spin_unlock(&queue->lock);
+		return NOT_TAKEN;
+	}
+	queue->inside += size->segments;
+	queue->last_in = now >> 3;
+	queue->clear = false;
 	queue->wire_free_at = now + (backlog < MAX_BACKLOG_NS ? backlog : MAX_BACKLOG_NS);
 	if (service != SERVICE_SPARE)
 		queue->period_due += busy + busy / 64;
@@ -139,14 +165,22 @@ __noinline int enqueue(struct __sk_buff *skb, int service, const struct size *si
 	return flow ? flow_band(lane_key, which, slot, age) : band;
 }
 
-static __always_inline void leave_flows(struct __sk_buff *skb, struct queue *queue, __u32 segments)
+static __always_inline void leave_ladder(struct __sk_buff *skb, struct queue *queue, __u32 segments, bool flow)
 {
-	__u32 lane_key = skb->cb[CB_LANE];
-	struct lane *lane = bpf_map_lookup_elem(&lanes, &lane_key);
+	__u32 lane_key = skb->cb[CB_LANE], entered = skb->cb[CB_TIME];
+	struct lane *lane = flow ? bpf_map_lookup_elem(&lanes, &lane_key) : NULL;
 	__u32 frame = lane ? frame_bytes(skb, lane) : 0;
+	bool lowest = (skb->cb[CB_FLAGS] & (CB_PLACE_MASK | CB_BAND_MASK)) == BAND_BEST_EFFORT;
+	__u16 cpu = bpf_get_smp_processor_id() + 1;
 
 	bpf_spin_lock(&queue->lock);
-	queue->guaranteed -= segments < queue->guaranteed ? segments : queue->guaranteed;
-	queue->backlog -= frame < queue->backlog ? frame : queue->backlog;
+	/* If the last to enter leaves the lowest band, the rest of the count was dropped. */
+	queue->inside -= segments < queue->inside && !(lowest && entered == queue->last_in) ? segments : queue->inside;
+	queue->last_cpu = cpu;
+	queue->clear = false;
+	if (flow) {
+		queue->guaranteed -= segments < queue->guaranteed ? segments : queue->guaranteed;
+		queue->backlog -= frame < queue->backlog ? frame : queue->backlog;
+	}
 	bpf_spin_unlock(&queue->lock);
 }

@@ -138,6 +138,10 @@ struct queue {
 	__u64 shadow;  /* nanobits of conforming packets that the link has yet to send */
 	__u64 unsent;  /* the same, with the marked ones */
 	__u64 shadow_at;
+	__u64 inside;   /* segments anywhere in the ladder; too many after a drop */
+	__u32 last_in;  /* the time that the last one to enter carries */
+	__u16 last_cpu; /* one more than the CPU that took the last one out */
+	__u16 clear;    /* all that entered is known to have reached the interface */
 	struct watchdog ladder;
 	struct watchdog splitter;
 	struct watchdog pacer;

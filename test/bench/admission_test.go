@@ -81,7 +81,6 @@ func BenchmarkStreamsAdmitted(b *testing.B) {
 			}
 		}
 	}
-	b.Log(ours, optimal, []float64(ours), []float64(optimal))
 	report("Streams admitted by RPQ+: of EDF", ours.over(optimal), atLeast(0.98))
 	report("Streams admitted by RPQ+: of EDF, in the worst mix", samples{slices.Min(ours.over(optimal))}, atLeast(0.98))
 	report("Streams admitted by static priority: of EDF", static.over(optimal), target{})

@@ -22,7 +22,7 @@ import (
 const wide = 100e9
 
 func (r *rig) flood(streams int) *probe.Flood {
-	flood, err := probe.StartFlood(r.bulk, r.Peer, netip.AddrPortFrom(kt.Peer4, bulkPort), streams)
+	flood, err := probe.StartFlood(r.bulk, r.sink, netip.AddrPortFrom(r.sinkAddress, bulkPort), streams)
 	kt.Must(r.b, err)
 	return flood
 }
@@ -32,7 +32,7 @@ func (r *rig) p99() float64 {
 	defer r.flood(16).Stop()
 	time.Sleep(500 * time.Millisecond)
 	result, err := probe.Stream{
-		From: r.small, To: r.Peer, Destination: netip.AddrPortFrom(kt.Peer4, voicePort), Rate: 2e6, Burst: 500, Packet: 250, Count: 1500,
+		From: r.small, To: r.sink, Destination: netip.AddrPortFrom(r.sinkAddress, voicePort), Rate: 2e6, Burst: 500, Packet: 250, Count: 1500,
 	}.Run(r.b.Context())
 	kt.Must(r.b, err)
 	return 1e3 * result.Percentile(99).Seconds()
@@ -66,6 +66,12 @@ func (r *rig) packets(from kt.Pod, firstPort, ports int) float64 {
 	kt.Shell(r.b, r.Peer, "ip route replace blackhole 203.0.113.0/24")
 	before := received(r.b, r.Peer)
 	kt.Must(r.b, from.Do(func() error {
+		// The peer receives on this core too.
+		var first unix.CPUSet
+		first.Set(0)
+		if err := unix.SchedSetaffinity(0, &first); err != nil {
+			return err
+		}
 		socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
 		if err != nil {
 			return err
@@ -83,7 +89,7 @@ func (r *rig) packets(from kt.Pod, firstPort, ports int) float64 {
 
 func BenchmarkDelayUnderAFlood(b *testing.B) {
 	for _, rate := range []int64{100e6, 1e9, 10e9} {
-		got := interleave(5, withDueline(b, rate, "RPQPlus").p99, withTBF(b, rate).p99, withHTB(b, rate).p99, unshaped(b).p99)
+		got := interleave(5, withDueline(b, rate, "RPQPlus").p99, withTBF(b, rate).p99, withHTB(b, rate, borrowing).p99, unshaped(b).p99)
 		at, tbf, htb := "p99 under a flood, "+units.FormatRate(rate), target{}, target{}
 		if rate == 100e6 {
 			tbf, htb = atLeast(100), atLeast(10)
@@ -93,10 +99,15 @@ func BenchmarkDelayUnderAFlood(b *testing.B) {
 		report(at+": times lower than the HTB", got[2].over(got[0]), htb)
 		report(at+": times lower than no shaper, and no limit", got[3].over(got[0]), target{})
 	}
+	const rate = 100e6
+	got := interleave(5, withDueline(b, rate, "RPQPlus").p99, withHTB(b, rate, rate/2).p99,
+		withDueline(b, rate, "RPQPlus").wired(rate).p99, withHTB(b, rate, rate/2).wired(rate).p99)
+	report("p99 under a flood, 100Mbit/s: times lower than an HTB that does not borrow", got[1].over(got[0]), target{})
+	report("p99 under a flood, 100Mbit/s: the same, with a wire behind both", got[3].over(got[2]), target{})
 }
 
 func BenchmarkSmallestPackets(b *testing.B) {
-	ours, htb, tbf, none := withDueline(b, wide, "RPQPlus"), withHTB(b, wide), withTBF(b, wide), unshaped(b)
+	ours, htb, tbf, none := withDueline(b, wide, "RPQPlus"), withHTB(b, wide, wide/2), withTBF(b, wide), unshaped(b)
 	to := func(r *rig, port int) func() float64 { return func() float64 { return r.packets(r.small, port, 1) } }
 	got := interleave(15, to(ours, voicePort), to(htb, voicePort), to(ours, bulkPort), to(htb, bulkPort), to(tbf, bulkPort), to(none, bulkPort))
 	report("Smallest packets, guaranteed: thousands a second", got[0], target{})
@@ -104,10 +115,14 @@ func BenchmarkSmallestPackets(b *testing.B) {
 	report("Smallest packets, best effort: of the HTB", got[2].over(got[3]), atLeast(0.75))
 	report("Smallest packets, best effort: of the TBF", got[2].over(got[4]), target{})
 	report("Smallest packets, best effort: of no shaper", got[2].over(got[5]), target{})
+	ours, htb = withDueline(b, 2e9, "RPQPlus"), withHTB(b, 2e9, 1e9)
+	got = interleave(15, to(ours, voicePort), to(htb, voicePort), to(ours, bulkPort), to(htb, bulkPort))
+	report("Smallest packets where none skips the queue, guaranteed: of the HTB", got[0].over(got[1]), atLeast(0.75))
+	report("Smallest packets where none skips the queue, best effort: of the HTB", got[2].over(got[3]), atLeast(0.75))
 }
 
 func BenchmarkBulkTCP(b *testing.B) {
-	got := interleave(15, withDueline(b, wide, "RPQPlus").goodput, withHTB(b, wide).goodput, withTBF(b, wide).goodput, unshaped(b).goodput)
+	got := interleave(15, withDueline(b, wide, "RPQPlus").goodput, withHTB(b, wide, wide/2).goodput, withTBF(b, wide).goodput, unshaped(b).goodput)
 	report("Bulk TCP: Gbit/s", got[0], target{})
 	report("Bulk TCP: of the HTB", got[0].over(got[1]), atLeast(0.9))
 	report("Bulk TCP: of the TBF", got[0].over(got[2]), target{})

@@ -4,6 +4,7 @@ package bench
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/dueline/dueline/internal/manifest"
 	"github.com/dueline/dueline/internal/nodeplan"
 	"github.com/dueline/dueline/internal/planner"
+	"github.com/dueline/dueline/internal/testbed"
 	"github.com/dueline/dueline/shaper"
 )
 
@@ -24,11 +26,29 @@ type rig struct {
 	*kerneltest.Network
 	b           *testing.B
 	small, bulk kerneltest.Pod
+	sink        *testbed.Host
+	sinkAddress netip.Addr
 }
 
 func unshaped(b *testing.B) *rig {
 	r := &rig{Network: kerneltest.New(b), b: b}
 	r.small, r.bulk = r.AddPod(1), r.AddPod(2)
+	r.sink, r.sinkAddress = r.Peer, kerneltest.Peer4
+	return r
+}
+
+// catchUp is the burst that an HTB or a TBF needs to reach its rate.
+func catchUp(rate int64) int64 { return max(rate/80_000, 6000) }
+
+// wired puts a wire of that rate, with 40 ms of buffer, before the sink. A veth alone
+// takes no time to send, so nothing would wait behind the 64 KiB that a shaper lets go at once.
+func (r *rig) wired(rate int64) *rig {
+	r.sinkAddress = netip.MustParseAddr("203.0.113.9")
+	sink, err := r.Peer.AddPod("wire", r.sinkAddress)
+	kerneltest.Must(r.b, err)
+	r.b.Cleanup(func() { kerneltest.Must(r.b, sink.Close()) })
+	kerneltest.Shell(r.b, r.Peer, fmt.Sprintf("tc qdisc add dev wire root tbf rate %d burst %d latency 40ms", rate, catchUp(rate)))
+	r.sink = sink
 	return r
 }
 
@@ -40,14 +60,18 @@ func withTBF(b *testing.B, rate int64) *rig {
 	return r
 }
 
-// withHTB has two classes in strict priority.
-func withHTB(b *testing.B, rate int64) *rig {
+// borrowing is so small a rate that a class gets its turns by priority alone.
+const borrowing = 8000
+
+// withHTB has two classes in strict priority. Up to its own rate, a class sends without
+// waiting for the link, which is also HTB's cheapest path.
+func withHTB(b *testing.B, rate, own int64) *rig {
 	r := unshaped(b)
 	kerneltest.Shell(b, r.Node, fmt.Sprintf(`tc qdisc add dev eth0 root handle 1: htb default 20
 tc class add dev eth0 parent 1: classid 1:1 htb rate %[1]d burst %[2]d cburst %[2]d quantum 1514
 tc class add dev eth0 parent 1:1 classid 1:10 htb rate %[3]d ceil %[1]d burst %[2]d cburst %[2]d prio 0 quantum 1514
 tc class add dev eth0 parent 1:1 classid 1:20 htb rate %[3]d ceil %[1]d burst %[2]d cburst %[2]d prio 1 quantum 1514
-tc filter add dev eth0 parent 1: protocol ip u32 match ip dport %[4]d 0xffff flowid 1:10`, rate, max(rate/80_000, 6000), rate/2, voicePort))
+tc filter add dev eth0 parent 1: protocol ip u32 match ip dport %[4]d 0xffff flowid 1:10`, rate, catchUp(rate), own, voicePort))
 	return r
 }
 
