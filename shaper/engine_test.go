@@ -182,8 +182,8 @@ func TestDynamicRegulationHasLessJitterThanStatic(t *testing.T) {
 		stream := probe.Stream{From: n.Node, To: n.Peer, Destination: at(kt.Peer4, 5004), Rate: 1e3, Burst: cells * cell, Packet: cell}
 		arrivals := kt.During(t, func() {
 			random, start := rand.New(rand.NewPCG(1, 0)), time.Now()
-			for i := range time.Duration(10 * cells) {
-				time.Sleep(time.Until(start.Add(i * slot)))
+			for i := range 10 * cells {
+				time.Sleep(time.Until(start.Add(time.Duration(i) * slot)))
 				for range sources {
 					if random.Float64() < 0.14 {
 						_, err := sender.WriteToUDP(make([]byte, cell-38-28), net.UDPAddrFromAddrPort(at(kt.Peer4, 5006)))

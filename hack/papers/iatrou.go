@@ -30,7 +30,10 @@ func (l lab) regulation(ctx context.Context) (table, error) {
 			predicted := s.Spacings()[0]
 			slot, x := predicted.Slot.Seconds(), predicted.Departure
 			mean := estimate(results, func(r *sim.Result) float64 { return r.Flows[predicted.Flow].Gap / slot })
-			variance := estimate(results, func(r *sim.Result) float64 { return math.Pow(r.Flows[predicted.Flow].GapDeviation/slot, 2) })
+			variance := estimate(results, func(r *sim.Result) float64 {
+				deviation := r.Flows[predicted.Flow].GapDeviation / slot
+				return deviation * deviation
+			})
 			if math.Abs(mean.Mean/x.Mean()-1) > 0.005 || math.Abs(variance.Mean/x.Variance()-1) > 0.02 {
 				return nil, fmt.Errorf("%s, %+v: simulated %v and %v, but the analysis gives %v and %v", discipline, c, mean, variance, x.Mean(), x.Variance())
 			}

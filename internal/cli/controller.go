@@ -2,11 +2,16 @@ package cli
 
 import (
 	"fmt"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/dueline/dueline/controllers"
 )
+
+// controllerGCPercent is below Go's 100, which would double the memory of a large cluster's caches.
+const controllerGCPercent = 50
 
 func newControllerCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -38,6 +43,9 @@ It runs until it is signalled, and exits with status 1 if another controller tak
 			if options.LeaderElectionNamespace, _, err = source.Namespace(); err != nil {
 				return badInput(fmt.Errorf("finding the namespace of the Lease: %w", err))
 			}
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(controllerGCPercent)
 		}
 		options.Logger = startLogging(cmd)
 		return controllers.Run(cmd.Context(), config, options)

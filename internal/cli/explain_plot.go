@@ -27,8 +27,8 @@ func plotQueue(path string, found *live.Explanation) error {
 	}
 	curve := func(name string, bytes func(time.Duration) float64) plot.Line {
 		line := plot.Line{Name: name}
-		for i := range time.Duration(2*plotSamples + 1) {
-			t := longest * i / plotSamples
+		for i := range 2*plotSamples + 1 {
+			t := longest * time.Duration(i) / plotSamples
 			line.Points = append(line.Points, plot.Point{X: 1e6 * t.Seconds(), Y: bytes(t)})
 		}
 		return line

@@ -122,11 +122,13 @@ func (t *top) show(cmd *cobra.Command, cluster *live.Cluster) error {
 	for _, f := range flows {
 		rows, reportsAt = append(rows, f.cells()), append(reportsAt, f.Recent.Time.Time)
 	}
-	if t.lastReportsAt != nil && slices.Equal(reportsAt, t.lastReportsAt) {
+	switch {
+	case t.lastReportsAt == nil:
+	case slices.Equal(reportsAt, t.lastReportsAt):
 		return nil
-	} else if t.lastReportsAt != nil && t.out.isTable() {
+	case t.out.isTable():
 		fmt.Fprintln(cmd.OutOrStdout())
-	} else if t.lastReportsAt != nil && t.out.format == "yaml" {
+	case t.out.format == "yaml":
 		fmt.Fprintln(cmd.OutOrStdout(), "---")
 	}
 	if t.lastReportsAt = reportsAt; len(flows) == 0 && t.out.isTable() {

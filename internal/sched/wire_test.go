@@ -47,16 +47,17 @@ func transmit(s sched.Scheduler, arrivals []arrival) []int {
 			a.id, a.left, a.discards = next, 0, 0
 			s.Enqueue(base.Time(a.at), &sched.Packet{Size: a.size, Flow: a.flow, Level: a.level, Tier: a.tier, Lag: base.Time(a.lag), Payload: a})
 		}
-		if p, retry := s.Dequeue(base.Time(now)); p != nil {
+		switch p, retry := s.Dequeue(base.Time(now)); {
+		case p != nil:
 			a := p.Payload.(*arrival)
 			now += a.cost()
 			p.Stamp(base.Time(now))
 			a.left, a.stamped, order = now, base.Duration(p.Lag), append(order, a.id)
-		} else if retry != sched.Never && (next == len(arrivals) || base.Duration(retry) < arrivals[next].at) {
+		case retry != sched.Never && (next == len(arrivals) || base.Duration(retry) < arrivals[next].at):
 			now = base.Duration(retry)
-		} else if next < len(arrivals) {
+		case next < len(arrivals):
 			now = arrivals[next].at
-		} else {
+		default:
 			return order
 		}
 	}

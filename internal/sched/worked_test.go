@@ -21,7 +21,7 @@ func TestWorkedExamples(t *testing.T) {
 	urgent.Hint, whole.Rate = time.Millisecond, linkRate
 	for name, c := range map[string]struct {
 		discipline sched.Discipline
-		rotation   time.Duration
+		rotation   int // in µs
 		limit      sched.Size
 		flows      []sched.Flow
 		arrivals   []arrival
@@ -43,7 +43,7 @@ func TestWorkedExamples(t *testing.T) {
 		"dynamic regulation keeps its period":   {"DynamicRS", 0, 0, []sched.Flow{quarter, whole}, slices.Concat(packets(0, 0, 0), packets(1, 0, 100, 200, 300, 400)), []time.Duration{100, 500, 200, 300, 400, 600, 700}},
 	} {
 		link := newLink(c.flows...)
-		link.Rotation, link.Limit = c.rotation*us, c.limit
+		link.Rotation, link.Limit = time.Duration(c.rotation)*us, c.limit
 		transmit(c.discipline.Plain(link), c.arrivals)
 		var left []time.Duration
 		for _, a := range c.arrivals {
