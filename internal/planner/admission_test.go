@@ -65,6 +65,15 @@ func TestFirstComeFirstServed(t *testing.T) {
 			w.wantAdmission("f", "Unschedulable", "node-1/uplink")
 			w.wantServed("f")
 		},
+		"a Flow whose pods are all replaced at once stays admitted": func(w *world) {
+			w.bulk("f", "x", "60M")
+			w.settle()
+			w.removePod("x-1")
+			w.pod("x-2", 1, 3)
+			w.pod("x-3", 1, 4)
+			w.settle()
+			w.wantAdmission("f", "PartiallyAdmitted", "1 of 2 pods")
+		},
 		"a scale-up that does not fit leaves the new pod best effort": func(w *world) {
 			w.bulk("f", "x", "40M")
 			w.settle()

@@ -251,7 +251,11 @@ func (r *pass) grow(goal *holding, kept bool) *obstacle {
 	}
 	// The pods that are served follow their peers before any pod is added.
 	addPeers()
-	if f.activeOn(n) == nil && (last != nil || attempt(func(*holding) {}) != nil) {
+	if f.activeOn(n) == nil && last == nil {
+		last = attempt(func(*holding) {})
+	}
+	if f.activeOn(n) == nil {
+		f.awaitsRoom = f.awaitsRoom || last.passing()
 		return gap
 	}
 	halve(r.oldestFirst(without(goal.pods, f.activeOn(n).pods)), func(pods []string) (fits, more bool) {

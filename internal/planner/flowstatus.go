@@ -61,8 +61,8 @@ func (r *pass) judge(f *flow) *Verdict {
 
 	gap := graver(f.gap, d.unservable)
 	// A contract stays in force with no pods only while it has none to serve, or
-	// as the fallback of a refused edit.
-	if f.inForce != nil && (status.ServedPods > 0 || gap == nil || f.refusal != nil && gap.passing()) {
+	// they wait for room that is on its way.
+	if f.inForce != nil && (status.ServedPods > 0 || gap == nil || gap.passing() || f.awaitsRoom) {
 		if status.AdmittedGeneration = f.inForce.generation; !f.inForce.spec.Observe {
 			status.Rate = units.FormatRate(f.inForce.traffic.rate)
 		}

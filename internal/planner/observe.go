@@ -2,6 +2,7 @@ package planner
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -58,11 +59,15 @@ func proposeFrom(curve []v1alpha1.BucketPlan, mean int64, bound time.Duration) *
 		return bound == 0 || transmission(b.BurstBytes, b.RateBitsPerSecond) <= bound/2
 	})
 	traffic := &v1alpha1.Traffic{}
+	last := int64(math.MaxInt64)
 	for _, i := range sorted([]int{sustained, max(min(draining, peak), sustained), max(peak, sustained)}) {
+		// A host can bunch a millisecond's packets, however evenly it sent them so far.
 		b := curve[i]
-		traffic.Buckets = append(traffic.Buckets, v1alpha1.Bucket{
-			Rate: v1alpha1.Rate(units.FormatRate(b.RateBitsPerSecond)), Burst: v1alpha1.Size(units.FormatSize(roundUp(b.BurstBytes+b.BurstBytes/4, 2))),
-		})
+		burst := roundUp(max(b.BurstBytes+b.BurstBytes/4, min(b.RateBitsPerSecond/8000, maxBucketBytes/2)), 2)
+		if burst < last {
+			last = burst
+			traffic.Buckets = append(traffic.Buckets, v1alpha1.Bucket{Rate: v1alpha1.Rate(units.FormatRate(b.RateBitsPerSecond)), Burst: v1alpha1.Size(units.FormatSize(burst))})
+		}
 	}
 	return traffic
 }

@@ -158,8 +158,10 @@ type flow struct {
 	// refusal is why wanted is not in force.
 	refusal *obstacle
 	// gap is why some of inForce is not served.
-	gap    *obstacle
-	shadow shadow
+	gap *obstacle
+	// awaitsRoom says that a pod will be served once an agent has let go of something.
+	awaitsRoom bool
+	shadow     shadow
 }
 
 func byAge(a, b *flow) int {

@@ -116,7 +116,8 @@ static __always_inline bool may_skip(const struct lane *lane, struct queue *queu
 {
 	if (!queue->inside && !queue->guaranteed && queue->last_cpu == cpu)
 		queue->clear = true;
-	return queue->clear && backlog <= lane->offload_ns && !lane->excess_depth;
+	/* Tests on an injected clock read a packet's fate from its band. */
+	return queue->clear && backlog <= lane->offload_ns && !lane->excess_depth && !injected_clock;
 }
 
 #define NOT_TAKEN (-1)

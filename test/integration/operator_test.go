@@ -64,8 +64,8 @@ func newOperator(t *testing.T) *operator {
 
 func (o *operator) startAgent() (kill func()) { return o.startAgentUntil(syscall.SIGKILL) }
 
-func (o *operator) startAgentUntil(signal syscall.Signal) (end func()) {
-	return startUntil(o.t, signal, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s",
+func (o *operator) startAgentUntil(by syscall.Signal) (end func()) {
+	return startUntil(o.t, by, o.network.Node, "agent", "--node-name", "node", "--kubeconfig", o.kubeconfig, "--bpffs", o.network.BPFFS, "--report-interval", "1s",
 		"--metrics-bind-address", metricsAddress, "--metrics-flows", "2")
 }
 

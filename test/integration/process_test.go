@@ -8,6 +8,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
 	"syscall"
 	"testing"
@@ -22,7 +23,10 @@ const asDueline = "DUELINE_TEST_BE_THE_BINARY"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asDueline) != "" {
-		os.Exit(cli.Run(context.Background(), os.Args, os.Stdin, os.Stdout, os.Stderr))
+		ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+		status := cli.Run(ctx, os.Args, os.Stdin, os.Stdout, os.Stderr)
+		stop()
+		os.Exit(status)
 	}
 	os.Exit(m.Run())
 }
@@ -85,7 +89,7 @@ func start(t *testing.T, host *testbed.Host, args ...string) (kill func()) {
 }
 
 // startUntil is start with a choice of the signal that ends the command.
-func startUntil(t *testing.T, signal syscall.Signal, host *testbed.Host, args ...string) (kill func()) {
+func startUntil(t *testing.T, end syscall.Signal, host *testbed.Host, args ...string) (kill func()) {
 	t.Helper()
 	cmd := command(t, args...)
 	var log bytes.Buffer
@@ -93,7 +97,7 @@ func startUntil(t *testing.T, signal syscall.Signal, host *testbed.Host, args ..
 	kt.Must(t, host.Do(cmd.Start))
 	kill = func() {
 		if cmd.ProcessState == nil {
-			_ = cmd.Process.Signal(signal)
+			_ = cmd.Process.Signal(end)
 			_ = cmd.Wait()
 		}
 	}
