@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -29,9 +30,16 @@ func kubeconfigFlag(cmd *cobra.Command) clusterSource {
 func (s clusterSource) connect() (*rest.Config, error) {
 	config, err := s.ClientConfig.ClientConfig()
 	if err != nil {
-		return nil, badInput(fmt.Errorf("finding the cluster: %w", err))
+		return nil, noCluster(err)
 	}
 	return config, nil
+}
+
+func noCluster(err error) error {
+	if clientcmd.IsEmptyConfig(err) {
+		err = errors.New("there is no kubeconfig; name one with --kubeconfig or KUBECONFIG")
+	}
+	return badInput(fmt.Errorf("finding the cluster: %w", err))
 }
 
 func checkBindAddresses(cmd *cobra.Command) error {

@@ -48,7 +48,7 @@ func (s clusterSource) namespace() (string, error) {
 	}
 	namespace, _, err := s.Namespace()
 	if err != nil {
-		return "", badInput(fmt.Errorf("finding the cluster: %w", err))
+		return "", noCluster(err)
 	}
 	return namespace, nil
 }

@@ -36,7 +36,7 @@ type Flow struct {
 	Name      string `json:"name"`
 	Admitted  int64  `json:"admitted"`
 	Requested int64  `json:"requested"`
-	// DelayBound is what the flow asks for, and WorstCase is proven if all its copies are admitted.
+	// DelayBound is what the flow asks for, and WorstCase is proven if every flow is admitted.
 	DelayBound float64  `json:"delayBoundSeconds,omitempty"`
 	WorstCase  *float64 `json:"boundSeconds"`
 
@@ -87,6 +87,10 @@ func (t *trial) outcome(discipline admission.Discipline) Outcome {
 		}
 		entry.Admitted, entry.Requested = entry.Admitted+t.admitted[i], entry.Requested+flow.Count
 		outcome.Admitted, outcome.Requested = outcome.Admitted+t.admitted[i], outcome.Requested+flow.Count
+	}
+	// The refused flows ran too, which voids the bounds of the rest.
+	for i := 0; i < len(outcome.Flows) && outcome.Admitted < outcome.Requested; i++ {
+		outcome.Flows[i].WorstCase = nil
 	}
 	return outcome
 }

@@ -56,7 +56,7 @@ func (c *Comparison) Notes() []string {
 		notes = append(notes, "Each figure is a mean over the runs, with its 95% confidence interval.")
 	}
 	if slices.ContainsFunc(c.Outcomes, func(o Outcome) bool { return o.Admitted < o.Requested }) {
-		notes = append(notes, "Every flow ran, admitted or not, so a worst case holds only where all are admitted.")
+		notes = append(notes, "Every flow ran, admitted or not, so there is a worst case only where all are admitted.")
 	}
 	for _, o := range c.Outcomes {
 		if o.Error != "" {
