@@ -36,6 +36,9 @@ func TestCompareCountsWhatEachDisciplineAdmitsAndIsRepeatable(t *testing.T) {
 		if want, known := admitted[o.Discipline]; known && o.Admitted != want || o.Requested != 31 || o.Runs != 5 || o.Utilization.Margin == 0 {
 			t.Errorf("%s admits %d of %d in %d runs, busy %v", o.Discipline, o.Admitted, o.Requested, o.Runs, o.Utilization)
 		}
+		if o.Flows[0].WorstCase != nil {
+			t.Errorf("%s gives a worst case, though refused flows ran", o.Discipline)
+		}
 		if o.Discipline != admission.REDBoston && o.Flows[0].Throughput != got.Outcomes[0].Flows[0].Throughput {
 			t.Errorf("%s had other arrivals", o.Discipline)
 		}

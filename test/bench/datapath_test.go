@@ -5,6 +5,9 @@ package bench
 import (
 	"fmt"
 	"net/netip"
+	"os"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -87,8 +90,18 @@ func (r *rig) packets(from kt.Pod, firstPort, ports int) float64 {
 	return float64(received(r.b, r.Peer)-before) / span.Seconds() / 1e3
 }
 
+// stolen is the processor time that a hypervisor has given to others, on all cores.
+func stolen(b *testing.B) time.Duration {
+	stat, err := os.ReadFile("/proc/stat")
+	kt.Must(b, err)
+	ticks, err := strconv.Atoi(strings.Fields(string(stat))[8])
+	kt.Must(b, err)
+	return time.Duration(ticks) * 10 * ms
+}
+
 func BenchmarkDelayUnderAFlood(b *testing.B) {
 	for _, rate := range []int64{100e6, 1e9, 10e9} {
+		before, started := stolen(b), time.Now()
 		got := interleave(5, withDueline(b, rate, "RPQPlus").p99, withTBF(b, rate).p99, withHTB(b, rate, borrowing).p99, unshaped(b).p99)
 		at, tbf, htb := "p99 under a flood, "+units.FormatRate(rate), target{}, target{}
 		if rate == 100e6 {
@@ -98,6 +111,7 @@ func BenchmarkDelayUnderAFlood(b *testing.B) {
 		report(at+": times lower than the TBF", got[1].over(got[0]), tbf)
 		report(at+": times lower than the HTB", got[2].over(got[0]), htb)
 		report(at+": times lower than no shaper, and no limit", got[3].over(got[0]), target{})
+		report(at+": % of a core stolen meanwhile", samples{100 * (stolen(b) - before).Seconds() / time.Since(started).Seconds()}, target{})
 	}
 	const rate = 100e6
 	got := interleave(5, withDueline(b, rate, "RPQPlus").p99, withHTB(b, rate, rate/2).p99,
