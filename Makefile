@@ -26,10 +26,9 @@ build: ## Build bin/dueline
 demo: build ## Send real packets through the shaper, in private network namespaces (Linux, root)
 	bin/dueline demo
 
-# The kernel tests measure real packets, so packages take turns.
 test: ## Run every test but the cluster's (kernel tests need Linux and root)
 	hack/test-prerequisites.sh
-	go test -p 1 -count=1 -timeout 20m ./...
+	hack/test.sh
 
 e2e: ## Install the chart in a new kind cluster and test it with real pods
 	hack/e2e/run.sh

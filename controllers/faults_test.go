@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/types"
@@ -38,6 +39,8 @@ func killedAtEachWrite(c *cluster) {
 		winner := fmt.Sprint(n)
 		c.remove(&v1alpha1.Flow{}, fmt.Sprint(n-1))
 		c.flow(winner, "wide", "25M")
+		// Age is in whole seconds, and only that survives a crash between two statuses.
+		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
 		c.flow("rival", "two", "50M")
 
 		var writes atomic.Int64
